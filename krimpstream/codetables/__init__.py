@@ -1,0 +1,1 @@
+"""Code tables: building them, and what can be done with one."""

@@ -1,0 +1,1 @@
+"""The detector protocol, its results, and one algorithm a module."""

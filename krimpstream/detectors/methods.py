@@ -1,0 +1,65 @@
+"""The methods by name, and `detect`, which runs one over a whole stream."""
+
+import inspect
+from collections.abc import Sized
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from krimpstream._options import check_choice
+from krimpstream.detectors.protocol import Detector
+from krimpstream.detectors.results import Segmentation
+from krimpstream.errors import InputError
+from krimpstream.transactions import Transactions
+
+# Imported on demand, so that a run loads only the kernels it uses.
+METHODS = {
+    "calibrated": ("calibrated.detector", "CalibratedStreamKrimp"),
+    "streamkrimp": ("streamkrimp", "StreamKrimp"),
+    "kdq": ("kdq", "Kdq"),
+    "kifer": ("kifer", "Kifer"),
+    "cd-area": ("cd_area", "CdArea"),
+    "cd-mkl": ("cd_mkl", "CdMkl"),
+    "kde-kl": ("kde_kl", "KdeKl"),
+    "change-finder": ("change_finder", "ChangeFinder"),
+}
+
+
+def detector_class(method: str) -> type[Detector]:
+    module, name = METHODS[check_choice("method", method, METHODS)]
+    return getattr(import_module(f"krimpstream.detectors.{module}"), name)
+
+
+def make_detector(method: str, **options: Any) -> Detector:
+    cls = detector_class(method)
+    known = inspect.signature(cls).parameters
+    for name in options:
+        if name not in known:
+            raise InputError(f"method {method} has no option {name}; it has {', '.join(known)}")
+    return cls(**options)
+
+
+def detect(rows: Any, method: str = "calibrated", **options: Any) -> Segmentation:
+    """Find the changes in a stream.
+
+    Parameters
+    ----------
+    rows
+        `Transactions`, or anything that they accept. An iterator is consumed once and not kept.
+    method
+        One of calibrated, streamkrimp, kdq, kifer, cd-area, cd-mkl, kde-kl and change-finder.
+    **options
+        The options of the method's class.
+
+    Examples
+    --------
+    >>> result = detect([["tea", "milk"]] * 300 + [["coffee", "milk"]] * 300)
+    >>> [change.row for change in result.changes]
+    [300]
+    """
+    detector = make_detector(method, **options)
+    detector._keeps_everything = True
+    if isinstance(rows, Sized):
+        rows = detector._prepare(rows)
+    detector.update_many(rows)
+    return replace(detector.result(), _transactions=rows if isinstance(rows, Transactions) else None)

@@ -1,0 +1,1 @@
+"""Streams with known changes, scores, and the comparison of methods."""

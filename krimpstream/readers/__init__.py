@@ -1,0 +1,1 @@
+"""Files and frames to transactions: one module a format."""

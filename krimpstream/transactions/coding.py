@@ -1,0 +1,125 @@
+"""Checking rows of items and turning them into codes.
+
+New items get their codes in order of the row they first appear in, and within a row in `item_order`. So the codes
+depend neither on a set's iteration order nor on how the rows were batched.
+"""
+
+import sys
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from krimpstream._arrays import Codes, Ints
+from krimpstream.errors import KrimpstreamWarning, RowError
+from krimpstream.transactions.flat import FlatRows, from_pairs
+from krimpstream.transactions.items import Item, item_order, sorted_items
+from krimpstream.transactions.vocabulary import UNKNOWN, Vocabulary
+
+_IMMUTABLE_ROWS = frozenset({tuple, frozenset})
+_PLAIN_ROWS = frozenset({tuple, frozenset, list, set})
+
+
+def checked_row(row: Any, number: int) -> tuple[Item, ...] | frozenset[Item]:
+    """The row as an immutable collection, since a producer may refill one list for every row."""
+    if type(row) in _IMMUTABLE_ROWS:
+        return row
+    if type(row) in _PLAIN_ROWS:
+        return tuple(row)
+    if isinstance(row, str | bytes | bytearray):
+        raise RowError(f"row {number} is the string {row!r:.60}, not a collection of items; split it, or write [row]")
+    if isinstance(row, Mapping):
+        raise RowError(
+            f"row {number} is a mapping, which could mean its keys or its pairs; pass row.keys() or row.items()"
+        )
+    if isinstance(row, np.ndarray) and row.ndim == 1:
+        return tuple(row.tolist())
+    try:
+        items = iter(row)
+    except TypeError:
+        raise RowError(f"row {number} is {row!r:.60}, not a collection of items; write [row] for one item") from None
+    return tuple(items)
+
+
+def code_row(row: Any, vocabulary: Vocabulary, number: int) -> list[int]:
+    """One row's sorted codes. A bad row leaves the vocabulary as it was."""
+    if type(row) not in _PLAIN_ROWS:
+        row = checked_row(row, number)
+    try:
+        return vocabulary.known_codes(row)
+    except (KeyError, TypeError):
+        _check_hashable([row], number)
+    for item in sorted_items(_without_missing({item for item in row if item not in vocabulary})):
+        vocabulary.add(item)
+    return vocabulary.known_codes(item for item in row if item in vocabulary)
+
+
+def code_rows(rows: Sequence[Any], vocabulary: Vocabulary, first_number: int) -> FlatRows:
+    """The codes of rows that passed `checked_row`. A bad row leaves the vocabulary as it was."""
+    items = list(chain.from_iterable(rows))
+    try:
+        codes = vocabulary.lookup(items)
+    except TypeError:
+        _check_hashable(rows, first_number)
+        raise
+    row_of = np.repeat(np.arange(len(rows)), np.fromiter(map(len, rows), np.int64, len(rows)))
+    unknown = np.flatnonzero(codes == UNKNOWN)
+    if len(unknown):
+        new = [items[position] for position in unknown.tolist()]
+        _add_in_order(vocabulary, dict(zip(reversed(new), row_of[unknown[::-1]].tolist(), strict=True)))
+        codes[unknown] = vocabulary.lookup(new)
+    return from_pairs(row_of, codes, len(rows))
+
+
+def recode(rows: FlatRows, source: Vocabulary | Sequence[Item], target: Vocabulary) -> FlatRows:
+    """Rows in `source`'s codes as rows in `target`'s, which gains the items that it lacks."""
+    used, first_position, index = _distinct(rows.codes)
+    items = [source[code] for code in used.tolist()]
+    mapping = target.lookup(items)
+    row_of = rows.row_of_each_code()
+    unknown = np.flatnonzero(mapping == UNKNOWN)
+    if len(unknown):
+        new = [items[position] for position in unknown.tolist()]
+        _add_in_order(target, dict(zip(new, row_of[first_position[unknown]].tolist(), strict=True)))
+        mapping[unknown] = target.lookup(new)
+    return from_pairs(row_of, mapping[index], rows.row_count)
+
+
+def _distinct(codes: Codes) -> tuple[Ints, Ints, Any]:
+    """`np.unique` with first positions and inverse, without its sort where the codes are dense."""
+    limit = int(codes.max(initial=0)) + 1
+    if limit > 8 * len(codes):
+        used, first, index = np.unique(codes, return_index=True, return_inverse=True)
+        return used.astype(np.int64), first, index
+    first = np.full(limit, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    present = first < len(codes)
+    return np.flatnonzero(present), first[present], (np.cumsum(present) - 1)[codes]
+
+
+def _add_in_order(vocabulary: Vocabulary, first_rows: dict[Item, int]) -> None:
+    for item in sorted(_without_missing(first_rows), key=lambda item: (first_rows[item], item_order(item))):
+        vocabulary.add(item)
+
+
+def _without_missing(items: Iterable[Item]) -> list[Item]:
+    """NaN pads ragged rows that went through a DataFrame. It equals nothing, itself included, so it is no item."""
+    items = list(items)
+    pandas_na = getattr(sys.modules.get("pandas"), "NA", object())
+    kept = [item for item in items if item is not pandas_na and item == item]
+    if len(kept) < len(items):
+        warnings.warn("missing values (NaN) in rows are not items, and were left out", KrimpstreamWarning, stacklevel=1)
+    return kept
+
+
+def _check_hashable(rows: Iterable[Iterable[Any]], first_number: int) -> None:
+    for number, row in enumerate(rows, first_number):
+        for item in row:
+            try:
+                hash(item)
+            except TypeError:
+                raise RowError(
+                    f"row {number} holds {item!r:.60}, which is not hashable; use text, numbers or tuples as items"
+                ) from None
