@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any, TypeAlias
 from uuid import UUID
 
+from krimpstream._text import printable
 from krimpstream.errors import StorageError
 
 Item: TypeAlias = Hashable
@@ -37,18 +38,6 @@ def item_order(item: Item) -> tuple[int, Any]:
 
 def sorted_items(items: Iterable[Item]) -> list[Item]:
     return sorted(items, key=item_order)
-
-
-def printable(item: object) -> str:
-    r"""The item as one line of text, with control characters spelled out so that no terminal obeys them.
-
-    >>> print(printable("tea\x1b[2J"))
-    tea\x1b[2J
-    """
-    text = str(item)
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() or c in "\xa0\u200c\u200d\u3000" else ascii(c)[1:-1] for c in text)
 
 
 def itemset_text(items: Iterable[Item]) -> str:

@@ -1,0 +1,3 @@
+from krimpstream.cli.app import main
+
+main()

@@ -1,0 +1,44 @@
+"""The entry point: gathers the commands, and turns errors into one message and an exit code."""
+
+import os
+import pkgutil
+import sys
+import warnings
+from importlib import import_module
+from typing import Any
+
+import typer
+
+from krimpstream.cli import commands
+from krimpstream.cli.console import note
+from krimpstream.cli.groups import expand_groups
+from krimpstream.errors import KrimpstreamError
+
+BAD_INPUT = 2
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(rich_markup_mode=None, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_overview)
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command(module.name)(expand_groups(import_module(f"{commands.__name__}.{module.name}").command))
+    return app
+
+
+def main() -> None:
+    warnings.showwarning = _show_warning
+    try:
+        build_app()(prog_name="krimpstream")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+    except (KrimpstreamError, OSError) as error:
+        note(f"error: {error}")
+        sys.exit(BAD_INPUT)
+
+
+def _overview() -> None:
+    """Say when a stream of transactions changed, and which patterns changed."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    note(message)
