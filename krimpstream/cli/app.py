@@ -1,15 +1,18 @@
 """The entry point: gathers the commands, and turns errors into one message and an exit code."""
 
+import io
 import os
 import pkgutil
 import sys
 import warnings
 from importlib import import_module
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
+from krimpstream import __version__
 from krimpstream.cli import commands
+from krimpstream.cli.compiling import announce_compiling
 from krimpstream.cli.console import note
 from krimpstream.cli.groups import expand_groups
 from krimpstream.errors import KrimpstreamError
@@ -18,7 +21,13 @@ BAD_INPUT = 2
 
 
 def build_app() -> typer.Typer:
-    app = typer.Typer(rich_markup_mode=None, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        rich_markup_mode=None,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
     app.callback()(_overview)
     for module in pkgutil.iter_modules(commands.__path__):
         app.command(module.name)(expand_groups(import_module(f"{commands.__name__}.{module.name}").command))
@@ -27,6 +36,9 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     warnings.showwarning = _show_warning
+    announce_compiling()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an item may hold what the terminal's encoding lacks
     try:
         build_app()(prog_name="krimpstream")
     except BrokenPipeError:
@@ -36,7 +48,17 @@ def main() -> None:
         sys.exit(BAD_INPUT)
 
 
-def _overview() -> None:
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"krimpstream {__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Say when a stream of transactions changed, and which patterns changed."""
 
 

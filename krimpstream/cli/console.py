@@ -2,6 +2,9 @@
 
 import json
 import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from krimpstream._text import printable
@@ -13,3 +16,32 @@ def print_json(value: Any) -> None:
 
 def note(message: object) -> None:
     print(f"krimpstream: {printable(message)}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(label: str, share_done: Callable[[], float] | None = None) -> Iterator[None]:
+    """Show a bar while the block runs, if standard error is a terminal.
+
+    Another thread asks `share_done` (0 to 1) a few times a second, so the work needs no callbacks. Without it, the
+    bar only pulses.
+    """
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
+    from rich.text import Text
+
+    started = time.monotonic()
+
+    def bar() -> Table:
+        share = share_done() if share_done else 0.0
+        figures = (f"{share:.0%}  " if share_done else "") + f"{time.monotonic() - started:.0f} s"
+        line = Table.grid(padding=(0, 1))
+        line.add_row(Text(printable(label)), ProgressBar(1.0, share, width=30, pulse=not share_done), Text(figures))
+        return line
+
+    with Live(console=Console(stderr=True, soft_wrap=True), get_renderable=bar, transient=True, redirect_stdout=False):
+        yield

@@ -1,0 +1,47 @@
+"""Refusing an output path before the work starts, rather than losing the work after it."""
+
+import glob
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from krimpstream.errors import InputError
+
+
+def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[str | Path] = ()) -> None:
+    """Check the paths that were given, by flag: each can be written, and is no input and no other output."""
+    read = [Path(name) for each in map(os.path.expanduser, inputs) for name in [each, *glob.glob(each, recursive=True)]]  # noqa: PTH207
+    written: dict[str, Path] = {}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        if any(_same_file(path, each) for each in read):
+            raise InputError(f"{flag} {path} would overwrite an input; name another file")
+        for other_flag, other in written.items():
+            if _same_file(path, other):
+                raise InputError(f"{other_flag} and {flag} both name {path}; give each its own file")
+        _check_writable(flag, path)
+        written[flag] = path
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:
+        return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _check_writable(flag: str, path: Path) -> None:
+    if str(path) == "-":
+        raise InputError(f"{flag} writes a file, so name one; for standard output there is --json")
+    try:
+        if path.is_fifo():  # opening a pipe would wait for its reader, and closing it would end the reader's input
+            return
+        existed = os.path.lexists(path)
+        path.open("a").close()
+        if not existed:
+            path.unlink()
+    except FileNotFoundError:
+        raise InputError(f"{flag} {path}: there is no folder {path.parent}; create it, or name another") from None
+    except OSError as error:
+        raise InputError(f"{flag} {path} cannot be written ({error.strerror}); name another file") from None
