@@ -1,0 +1,118 @@
+"""Checkpoints: a signature, a version, a gzip stream of the state, and a checksum. See docs/checkpoints.md."""
+
+import gzip
+import hashlib
+import io
+import os
+import struct
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from krimpstream.errors import StorageError
+from krimpstream.runtime import migrations
+from krimpstream.runtime.packing import pack, unpack
+from krimpstream.runtime.storage import held, may_be_held, replace_file
+
+SIGNATURE = b"\x89KRIMP\r\n"
+HEADER = struct.Struct("<8sI")  # signature and version
+CHECKSUM_BYTES = hashlib.sha256().digest_size
+_MOST_INFLATION = 1032  # of deflate
+
+_REMEDY = "restore it from a copy, or move it aside to start afresh"
+
+
+def save(detector: Any, path: str | os.PathLike[str]) -> None:
+    """Write a checkpoint atomically, unless a running `watch` holds the file."""
+    path = Path(path)
+    data = to_bytes(detector)
+    with held(path) if may_be_held(path) else nullcontext():
+        replace_file(path, data)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Restore a detector from a checkpoint. It goes on exactly as the saved one would have.
+
+    Parameters
+    ----------
+    path
+        A file written by a detector's `save`, by `KeyedDetector.save` or by `krimpstream watch --state`. Loading
+        never changes it, and runs no code from it.
+
+    Raises
+    ------
+    StorageError
+        If the file is missing, damaged, not a checkpoint, or from a newer release.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from krimpstream import CalibratedStreamKrimp
+    >>> detector = CalibratedStreamKrimp(seed=0)
+    >>> detector.update({"milk", "bread"})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     detector.save(f"{folder}/state.ks")
+    ...     load(f"{folder}/state.ks").rows
+    1
+    """
+    stored = read_checkpoint(Path(path))
+    detector = getattr(stored, "detector", stored)  # watch keeps its place in the input beside the detector
+    if not hasattr(detector, "update_many"):
+        raise StorageError(f"{path} holds no detector; give a file written by save or by watch --state")
+    return detector
+
+
+def read_checkpoint(path: Path) -> Any:
+    try:
+        with path.open("rb") as file:
+            data = file.read(len(SIGNATURE))
+            if data == SIGNATURE:  # a data file given by mistake may be huge
+                data += file.read()
+    except OSError as error:
+        raise StorageError(f"cannot read the checkpoint {path}: {error.strerror}; check the path") from error
+    return from_bytes(data, str(path))
+
+
+def to_bytes(value: Any) -> bytes:
+    """Any storable value as a checkpoint."""
+    body = io.BytesIO()
+    with gzip.GzipFile(fileobj=body, mode="wb", compresslevel=1, mtime=0) as stream:
+        try:
+            pack(value, stream)
+        except RecursionError:
+            raise StorageError("cannot save a state that contains itself or is nested too deeply") from None
+    return sealed(body.getvalue(), migrations.VERSION)
+
+
+def from_bytes(data: bytes, name: str = "the checkpoint") -> Any:
+    body, version = _unsealed(data, name)
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(body)) as stream:
+            return unpack(stream, version, len(body) * _MOST_INFLATION)
+    except StorageError as error:
+        raise StorageError(f"{name} cannot be loaded: {error}; {_REMEDY}") from error
+    except Exception as error:  # from gzip, json, numpy or a class's own __setstate__: all mean the same
+        raise StorageError(f"{name} cannot be loaded: its contents are malformed; {_REMEDY}") from error
+
+
+def sealed(body: bytes, version: int) -> bytes:
+    """The envelope is the same in every version, so that any release can tell a newer file from a damaged one."""
+    data = HEADER.pack(SIGNATURE, version) + body
+    return data + hashlib.sha256(data).digest()
+
+
+def _unsealed(data: bytes, name: str) -> tuple[bytes, int]:
+    if not SIGNATURE.startswith(data[: len(SIGNATURE)]):
+        hint = "for a saved code table use CodeTable.load" if data.startswith(b"{") else "check the path"
+        raise StorageError(f"{name} is not a krimpstream checkpoint, or its start is damaged; {hint}")
+    if len(data) < HEADER.size + CHECKSUM_BYTES:
+        raise StorageError(f"{name} is damaged: it is {'cut short' if data else 'empty'}; {_REMEDY}")
+    if hashlib.sha256(memoryview(data)[:-CHECKSUM_BYTES]).digest() != data[-CHECKSUM_BYTES:]:
+        raise StorageError(f"{name} is damaged: its checksum does not match; {_REMEDY}")
+    _, version = HEADER.unpack_from(data)
+    if not 1 <= version <= migrations.VERSION:
+        raise StorageError(
+            f"{name} has format version {version}, from a newer release; this one reads up to version "
+            f"{migrations.VERSION}, so upgrade krimpstream"
+        )
+    return data[HEADER.size : -CHECKSUM_BYTES], version

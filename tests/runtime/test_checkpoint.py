@@ -1,0 +1,215 @@
+import gzip
+import json
+import math
+import os
+import sys
+from collections import Counter, OrderedDict, deque
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+from uuid import UUID
+
+import numpy as np
+import pytest
+
+from krimpstream.detectors.results import Reason, Segmentation
+from krimpstream.errors import StorageError
+from krimpstream.runtime import migrations
+from krimpstream.runtime.checkpoint import CHECKSUM_BYTES, HEADER, from_bytes, load, save, sealed, to_bytes
+from krimpstream.runtime.storage import held
+from krimpstream.transactions.flat import no_rows
+from tests.runtime.toy import Toy
+
+
+def copied(value):
+    return from_bytes(to_bytes(value))
+
+
+def forged(state, classes=None, arrays=b""):
+    line = json.dumps({"classes": classes or {}, "state": state}).encode()
+    return sealed(gzip.compress(line + b"\n" + arrays), 1)
+
+
+def edited(value, old, new):
+    body = gzip.decompress(to_bytes(value)[HEADER.size : -CHECKSUM_BYTES])
+    assert old in body
+    return sealed(gzip.compress(body.replace(old, new)), 1)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        [None, True, 1, 1.0, -0.0, 2**200, math.inf, -math.inf, math.nan, "é\n\udc80\ud83d\ude00", b"\0"],
+        (1, ("a", frozenset({2})), [{3}]),
+        {(1, 2): {"same": 0}, None: [], "object": ()},
+        [OrderedDict(b=1, a=2), Counter("aab"), deque([1, (2,)], 5), bytearray(b"ab"), timedelta(1, 2, 3)],
+        [date(2020, 1, 2), datetime(2020, 1, 2, 3, tzinfo=UTC), Decimal("1.10"), UUID(int=7)],
+        [np.int32(3), np.float64(0.1), np.float32(math.nan), np.uint64(2**64 - 1), np.True_, np.datetime64(5, "us")],
+        [Reason(frozenset({"tea"}), 0.1, 0.2, math.inf), no_rows()],
+    ],
+)
+def test_values_come_back_with_their_types(value):
+    assert repr(copied(value)) == repr(value)
+
+
+@pytest.mark.parametrize("dtype", [bool, np.int8, np.int32, np.uint64, np.float32, float, "M8[us]", ">i4"])
+def test_arrays_come_back_writable_and_in_their_layout(dtype):
+    cube = np.arange(24).reshape(2, 3, 4).astype(dtype)
+    for array in (cube, cube.T, cube[:, ::2], cube.transpose(1, 0, 2), cube[:0], cube[0, 0, ::2], cube[0, 0, 1, ...]):
+        copy = copied(array)
+        assert copy.dtype == array.dtype.newbyteorder("=")
+        assert copy.shape == array.shape and (copy == array).all()
+        assert copy.flags.writeable and np.isfortran(copy) == np.isfortran(array)
+
+
+@pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937, np.random.Philox, np.random.SFC64])
+def test_a_generator_goes_on_where_it_was(bits):
+    rng = np.random.Generator(bits(3))
+    rng.integers(9, size=3, dtype=np.uint32)
+    assert copied(rng).random(5).tolist() == rng.random(5).tolist()
+
+
+def test_what_was_shared_is_shared_again():
+    array, toy, rng = np.zeros(3), Toy(), np.random.default_rng(0)
+    first, second = copied([(array, toy, rng, toy._alarms), (array, toy, rng, toy._alarms)])
+    assert all(one is other for one, other in zip(first, second, strict=True))
+    assert first[3] is first[1]._alarms
+
+
+def test_small_numbers_take_little_room():
+    assert len(to_bytes(np.random.default_rng(0).integers(16, size=100_000))) < 70_000
+
+
+@pytest.mark.parametrize("value", [object(), np.array([None]), print, Segmentation("toy", 0, [], [])])
+def test_what_cannot_be_stored_is_refused(value):
+    with pytest.raises(StorageError, match="cannot save"):
+        to_bytes([value])
+
+
+def test_a_state_that_contains_itself_is_refused():
+    loop = []
+    loop.append(loop)
+    with pytest.raises(StorageError, match="contains itself"):
+        to_bytes(loop)
+
+
+def test_a_detector_keeps_its_pending_alarm(tmp_path):
+    toy = Toy()
+    toy.update_many([["a"], ["!", 7]])
+    toy.save(tmp_path / "state.ks")
+    assert load(tmp_path / "state.ks").update_many([["a"]] * 3) == toy.update_many([["a"]] * 3) != []
+    assert [path.name for path in tmp_path.iterdir()] == ["state.ks"]
+
+
+def test_every_flipped_bit_and_every_cut_is_noticed():
+    data = to_bytes(Toy())
+    for place in range(len(data)):
+        for damaged in (data[:place], data[:place] + bytes([data[place] ^ 1 << place % 8]) + data[place + 1 :]):
+            with pytest.raises(StorageError, match="damaged"):
+                from_bytes(damaged)
+
+
+def test_a_newer_file_is_named_and_left_untouched(tmp_path):
+    path = tmp_path / "state.ks"
+    path.write_bytes(data := sealed(b"anything", migrations.VERSION + 1))
+    with pytest.raises(StorageError, match=r"state\.ks.*newer release.*upgrade"):
+        load(path)
+    assert path.read_bytes() == data
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [(None, "cannot read"), (b"milk bread\n", "not a krimpstream checkpoint"), (to_bytes([1]), "no detector")],
+)
+def test_other_files_are_refused(tmp_path, data, cause):
+    if data is not None:
+        (tmp_path / "file").write_bytes(data)
+    with pytest.raises(StorageError, match=cause):
+        load(tmp_path / "file")
+
+
+@pytest.mark.parametrize("module", ["this", "krimpstream.__main__"])
+def test_a_file_cannot_have_a_module_imported(module):
+    with pytest.raises(StorageError, match="does not know"):
+        from_bytes(forged({"object": ["stranger", {"dict": [[], []]}]}, {"stranger": module}))
+    assert module not in sys.modules
+
+
+@pytest.mark.parametrize(
+    ("value", "field"), [(Toy(), b'"_alarms"'), (Toy(), b'"_consumed"'), (no_rows(), b'"codes"')], ids=repr
+)
+def test_a_renamed_field_is_refused(value, field):
+    with pytest.raises(StorageError, match="lacks the field"):
+        from_bytes(edited(value, field, b'"other"'))
+
+
+def test_a_field_cannot_replace_a_method():
+    toy = Toy()
+    toy.update = 0
+    with pytest.raises(StorageError, match="unknown field 'update'"):
+        copied(toy)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        forged({"array": ["|O8", [1], "C"]}, arrays=bytes(8)),
+        forged({"array": ["<i8", [2**40], "C"]}),
+        forged({"array": ["<i8", [-1], "C"]}),
+        forged({"array": ["<i8", [2], "C"]}, arrays=bytes(8)),
+        forged({"generator": {"dict": [["bit_generator"], ["seed"]]}}),
+        forged({"same": 3}),
+        forged({"set": [[]]}),
+        forged({"eval": "1"}),
+        forged(1, arrays=b"more"),
+        sealed(gzip.compress(b"[" * 100_000), 1),
+        sealed(b"not gzip", 1),
+    ],
+    ids=range(11),
+)
+def test_nonsense_under_a_right_checksum_is_refused(data):
+    with pytest.raises(StorageError, match="cannot be loaded"):
+        from_bytes(data)
+
+
+def test_an_older_state_passes_through_each_migration(monkeypatch):
+    old = edited(Toy(delay=5), b'"delay"', b'"lag"')
+    monkeypatch.setattr(migrations, "VERSION", 3)
+    monkeypatch.setitem(migrations.MIGRATIONS, (1, "test-toy"), lambda state: {"delay": state.pop("lag"), **state})
+    monkeypatch.setitem(migrations.MIGRATIONS, (2, "test-toy"), lambda state: {**state, "delay": state["delay"] + 1})
+    assert from_bytes(old).delay == 6
+    assert copied(Toy(delay=5)).delay == 5
+
+
+def test_a_failed_write_leaves_the_old_checkpoint(tmp_path, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    save(Toy(delay=1), tmp_path / "state.ks")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(StorageError, match="No space left"):
+        save(Toy(delay=9), tmp_path / "state.ks")
+    assert [load(path).delay for path in tmp_path.iterdir()] == [1]
+
+
+def test_saving_keeps_a_link_and_the_mode(tmp_path):
+    real, link = tmp_path / "real.ks", tmp_path / "link.ks"
+    real.touch(0o600)
+    link.symlink_to(real)
+    save(Toy(delay=4), link)
+    assert link.is_symlink() and load(real).delay == 4 and real.stat().st_mode & 0o777 == 0o600
+
+
+def test_only_a_file_in_an_existing_folder_is_written(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    for path in (tmp_path, tmp_path / "pipe", tmp_path / "missing" / "state.ks"):
+        with pytest.raises(StorageError, match="folder"):
+            save(Toy(), path)
+
+
+def test_a_held_checkpoint_is_not_overwritten(tmp_path):
+    draft = tmp_path / ".state.ks.0123abcd.tmp"
+    draft.touch()
+    with held(tmp_path / "state.ks"), pytest.raises(StorageError, match="in use"):
+        save(Toy(), tmp_path / "state.ks")
+    save(Toy(), tmp_path / "state.ks")
+    assert not draft.exists()
