@@ -1,0 +1,173 @@
+"""Against real local Spark, in one session."""
+
+import json
+import os
+import random
+import shutil
+import subprocess
+import sys
+import time
+from datetime import date, datetime, timedelta
+
+import pytest
+
+import krimpstream as ks
+from krimpstream.runtime.spark import detect_in_spark
+from tests.runtime.toy import shifting_rows
+
+pytestmark = [pytest.mark.xdist_group("spark"), pytest.mark.filterwarnings("ignore::FutureWarning")]
+
+STREAMS = {
+    "north": shifting_rows(0, [400, 300, 500]),
+    "south": shifting_rows(1, [795, 405]),  # the change is seen before the restart and settled after it
+    "still": shifting_rows(2, [1200]),
+    None: shifting_rows(3, [600, 600]),
+}
+SCHEMA = "key string, sequence long, items array<string>"
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    sql = pytest.importorskip("pyspark.sql", reason="needs pyspark: install the spark extra")
+    if not (shutil.which("java") or os.environ.get("JAVA_HOME")):
+        pytest.skip("Spark needs Java 17 or later")
+    settings = {
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",  # short runs start sooner
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.shuffle.partitions": "1",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "300",  # so that a key's rows come in several parts
+        "spark.sql.session.timeZone": "Europe/London",
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        session = sql.SparkSession.builder.master("local[1]").config(map=settings).getOrCreate()
+        yield session
+        session.stop()
+
+
+def shuffled_records(start=0, stop=1200):
+    records = [(key, 10 * row, rows[row]) for key, rows in STREAMS.items() for row in range(start, stop)]
+    random.Random(0).shuffle(records)
+    return records
+
+
+def local_changes(**options):
+    changes = [
+        {"key": key, "sequence": 10 * change.row, **change.to_dict()}
+        for key, rows in STREAMS.items()
+        for change in ks.detect(rows, **options).changes
+    ]
+    assert {change["key"] for change in changes} >= {"north", "south", None}
+    return comparable(changes)
+
+
+def comparable(changes):
+    kept = [{name: each[name] for name in each if name not in ("time", "line", "late_rows")} for each in changes]
+    return sorted(kept, key=lambda change: (str(change["key"]), change["row"]))
+
+
+def collected(frame):
+    return [row.asDict(recursive=True) for row in frame.collect()]
+
+
+def arrive(folder, name, records):
+    (folder / "in").mkdir(exist_ok=True)
+    lines = (json.dumps({"key": key, "sequence": sequence, "items": items}) for key, sequence, items in records)
+    (folder / "in" / name).write_text("\n".join(lines))
+
+
+def writer(spark, folder, **options):
+    changes = detect_in_spark(spark.readStream.schema(SCHEMA).json(str(folder / "in")), **options)
+    return changes.writeStream.options(checkpointLocation=str(folder / "state"), path=str(folder / "out"))
+
+
+def run_query(spark, folder, **options):
+    assert writer(spark, folder, **options).trigger(availableNow=True).start().awaitTermination(300)
+    return collected(spark.read.parquet(str(folder / "out")))
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "streamkrimp", "block_size": 20}], ids=str)
+def test_a_batch_equals_the_local_results_key_by_key(spark, options):
+    frame = spark.createDataFrame(shuffled_records(), SCHEMA).repartition(2)
+    assert comparable(collected(detect_in_spark(frame, **options))) == local_changes(**options)
+
+
+def test_a_stream_goes_on_from_its_checkpoint(spark, tmp_path):
+    from pyspark.errors import StreamingQueryException
+
+    records = shuffled_records(0, 800)
+    straggler = ("north", 7980, STREAMS["north"][798])
+    arrive(tmp_path, "1.json", [record for record in records if record != straggler])
+    before = run_query(spark, tmp_path, reorder_rows=3)
+    assert 0 < len(before) < len(local_changes())
+
+    too_late = [("south", 15, ["x"]), ("south", None, ["x"])]
+    arrive(tmp_path, "2.json", [*shuffled_records(800, 1200), straggler, *too_late])
+    with pytest.raises(StreamingQueryException, match="cannot go on with seed 5"):
+        run_query(spark, tmp_path, reorder_rows=3, seed=5)
+    after = run_query(spark, tmp_path, reorder_rows=3)
+    assert comparable(after) == local_changes()
+    assert {change["key"]: change["late_rows"] for change in after} == {"north": 0, "south": 2, None: 0}
+
+
+def test_a_silent_key_gives_up_its_held_rows_and_its_state(spark, tmp_path):
+    arrive(tmp_path, "1.json", [record for record in shuffled_records() if record[0] == "south"])
+    query = writer(spark, tmp_path, reorder_rows=1000, forget_after_seconds=1).start()
+    deadline = time.monotonic() + 300
+    try:
+        while not any(step["stateOperators"][0]["numRowsRemoved"] for step in query.recentProgress):
+            assert query.isActive and time.monotonic() < deadline
+            time.sleep(0.2)
+    finally:
+        query.stop()
+    changes = collected(spark.read.parquet(str(tmp_path / "out")))
+    assert comparable(changes) == [change for change in local_changes() if change["key"] == "south"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "first", "step"),
+    [
+        ("int", -5, 1),
+        ("date", date(1969, 6, 1), timedelta(1)),
+        ("timestamp", datetime(2024, 1, 5, microsecond=1), timedelta(seconds=1)),
+        ("timestamp_ntz", datetime(2024, 3, 31, microsecond=1), timedelta(seconds=15)),  # across a skipped hour
+    ],
+)
+def test_columns_keep_their_types_and_values(spark, kind, first, step):
+    big = 2**60 + 1
+    records = [(big, first + row * step, [big, None] if row < 300 else [7, 7]) for row in range(600)]
+    frame = spark.createDataFrame([*records, (None, first, None)], f"`shop.id` long, At {kind}, codes array<long>")
+    (change,) = detect_in_spark(frame, key="shop.id", sequence="at", items="codes").collect()
+    assert (change.key, change.sequence, change.row) == (big, first + 300 * step, 300)
+    assert {item for reason in change.reasons for item in reason["items"]} <= {str(big), "7"}
+
+
+@pytest.mark.parametrize(
+    ("schema", "options", "cause"),
+    [
+        (SCHEMA, {"key": "shop"}, "no column 'shop'"),
+        (SCHEMA, {"window": 3}, "no option window"),
+        ("key string, sequence string, items array<string>", {}, "cast it"),
+        ("key string, sequence long, items string", {}, "make it an array"),
+    ],
+)
+def test_mistakes_are_named_before_any_job_runs(spark, schema, options, cause):
+    with pytest.raises(ks.InputError, match=cause):
+        detect_in_spark(spark.createDataFrame([], schema), **options)
+
+
+def test_a_batch_row_without_a_sequence_is_an_error(spark):
+    from pyspark.errors import PythonException
+
+    with pytest.raises(PythonException, match="null sequence"):
+        detect_in_spark(spark.createDataFrame([("a", None, ["x"])], SCHEMA)).collect()
+
+
+def test_importing_the_module_does_not_import_spark():
+    code = "import sys, krimpstream.runtime.spark; sys.exit('pyspark' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
