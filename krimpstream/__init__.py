@@ -37,6 +37,7 @@ if _typing.TYPE_CHECKING:
     from krimpstream.runtime.checkpoint import load as load
     from krimpstream.runtime.keyed import KeyedDetector as KeyedDetector
     from krimpstream.runtime.keyed import detect_by_key as detect_by_key
+    from krimpstream.runtime.spark import detect_in_spark as detect_in_spark
     from krimpstream.transactions import Transactions as Transactions
 
 __version__ = "0.1.0"
@@ -69,6 +70,7 @@ _HOMES = {
     "compare": "evaluation.comparison",
     "detect": "detectors.methods",
     "detect_by_key": "runtime.keyed",
+    "detect_in_spark": "runtime.spark",
     "dissimilarity": "codetables.dissimilarity",
     "generate": "codetables.generator",
     "krimp": "codetables.krimp",

@@ -57,7 +57,11 @@ def detect(rows: Any, method: str = "calibrated", **options: Any) -> Segmentatio
     >>> [change.row for change in result.changes]
     [300]
     """
-    detector = make_detector(method, **options)
+    return run_detector(make_detector(method, **options), rows)
+
+
+def run_detector(detector: Detector, rows: Any) -> Segmentation:
+    """Run a new detector over a whole stream, forgetting none of its changes."""
     detector._keeps_everything = True
     if isinstance(rows, Sized):
         rows = detector._prepare(rows)

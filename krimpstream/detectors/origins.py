@@ -1,7 +1,7 @@
 """The times and source lines of recent rows, kept so that a change placed in the past can carry them."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from krimpstream.detectors.results import Change
 from krimpstream.errors import InputError
 
 ABSENT = np.iinfo(np.int64).min  # also how numpy spells "not a time"
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
 
 
 @storable("recent-values")
@@ -39,13 +40,16 @@ class RecentValues:
 
 def microseconds(time: Any) -> int:
     """A time as microseconds since 1970. Times with a zone become UTC."""
-    if isinstance(time, datetime) and time.tzinfo is not None:
-        time = time.astimezone(UTC).replace(tzinfo=None)
     try:
-        if isinstance(time, int | float):
-            raise TypeError
-        return int(np.datetime64(time, "us").astype(np.int64))
-    except (TypeError, ValueError):
+        moment = datetime.fromisoformat(time) if isinstance(time, str) else time
+        if isinstance(moment, np.datetime64) or type(moment) is date:
+            moment = np.datetime64(moment, "us").item()
+        if moment is None or moment != moment:
+            return ABSENT
+        if moment.tzinfo is not None:
+            moment = moment.astimezone(UTC).replace(tzinfo=None)
+        return (moment - _EPOCH) // _MICROSECOND
+    except (AttributeError, OverflowError, TypeError, ValueError):
         raise InputError(f"time must be a datetime or ISO text, not {time!r:.60}") from None
 
 

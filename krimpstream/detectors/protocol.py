@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from krimpstream._arrays import Codes, grown
+from krimpstream._options import check_count
 from krimpstream.detectors.origins import RecentValues, microseconds, with_origin
 from krimpstream.detectors.results import Change, Segment, Segmentation
 from krimpstream.errors import RowError
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from krimpstream.codetables.table import CodeTable
 
 SWEEP_ROWS = 8192  # batches are cut here, so that what is forgotten never depends on batch sizes
-KEPT_ITEMS = 100_000
+KEPT_ITEMS = 20_000  # beyond those that the detector still refers to
 KEPT_CHANGES = 1000
 KEPT_TABLES = 64
 
@@ -68,6 +69,8 @@ class Detector(ABC):
         """Take one row. `drift_detected` then says whether it settled a change."""
         number = self._consumed + len(self._waiting_offsets) - 1
         stamp = None if time is None else microseconds(time)
+        if line is not None and type(line) is not int:
+            line = check_count("line", line, least=0)
         self._waiting_codes += code_row(row, self._vocabulary, number)
         self._waiting_offsets.append(len(self._waiting_codes))
         if stamp is not None:

@@ -33,7 +33,7 @@ class Vocabulary:
         return len(self._codes)
 
     def __iter__(self) -> Iterator[Item]:
-        return iter(self._codes)
+        return iter(sorted(self._codes, key=self._codes.__getitem__))
 
     def __contains__(self, item: object) -> bool:
         return item in self._codes

@@ -1,0 +1,91 @@
+"""Seen before? Samples of past distributions, and the test that a segment is one of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from krimpstream._arrays import Codes
+from krimpstream._storable import storable
+from krimpstream.detectors.calibrated.columns import Itemset
+from krimpstream.detectors.calibrated.contrast import Contrast
+from krimpstream.detectors.calibrated.reasons import explain
+from krimpstream.detectors.calibrated.saving import item_prices, savings
+from krimpstream.transactions.flat import FlatRows, concatenate
+
+KEPT_REGIMES = 32
+SAMPLE_ROWS = 2048
+SAMPLE_OCCURRENCES = 65_536
+_DIFFERENT_BITS = 10.0
+_TELLTALE_PRICE = 2.0
+_KEPT_TELLTALES = 48
+
+
+def sample(rows: FlatRows, most: int = SAMPLE_ROWS) -> FlatRows:
+    """A copy of rows spread over the whole, in order. The steps are uneven, so that no period in the rows can bias it."""
+    count = rows.row_count
+    size = min(count, most, max(count * SAMPLE_OCCURRENCES // max(len(rows.codes), 1), 16))
+    edges = np.arange(size + 1) * count // max(size, 1)
+    jitter = np.arange(size) * 0.6180339887498949 % 1
+    return rows.take(edges[:-1] + (jitter * np.diff(edges)).astype(np.int64))
+
+
+@storable("calibrated-regime")
+class Regime(NamedTuple):
+    number: int
+    rows: FlatRows
+
+
+@storable("calibrated-regimes")
+class Regimes:
+    """The regimes seen most recently, the latest last."""
+
+    def __init__(self) -> None:
+        self.known: list[Regime] = []
+        self.count = 0
+        self.telltales: list[Itemset] = []  # reasons of past changes: named already, so cheap to test
+
+    def identify(self, rows: FlatRows, stream_dispersion: float, min_effect: float) -> int:
+        """The number of the regime that `rows` cannot be told from, else a new one. Never that of the segment before."""
+        if not rows.row_count:
+            return self.count
+        distances = {
+            regime.number: self._distance(regime.rows, rows, stream_dispersion, min_effect)
+            for regime in self.known[:-1]
+        }
+        nearest = min(distances, key=distances.__getitem__, default=None)
+        return nearest if nearest is not None and distances[nearest] < _DIFFERENT_BITS else self.count
+
+    def remember(self, number: int, rows: FlatRows, telltales: list[Itemset]) -> None:
+        earlier = [regime.rows for regime in self.known if regime.number == number]
+        largest = max([*earlier, sample(rows)], key=lambda each: each.row_count)
+        self.known = [*(regime for regime in self.known if regime.number != number), Regime(number, largest)]
+        del self.known[:-KEPT_REGIMES]
+        self.count = max(self.count, number + 1)
+        self.telltales = list(dict.fromkeys([*telltales, *self.telltales]))[:_KEPT_TELLTALES]
+
+    def codes(self) -> Codes:
+        named = np.array([code for itemset in self.telltales for code in itemset], np.int32)
+        return np.concatenate([named, *(regime.rows.codes for regime in self.known)])
+
+    def _distance(self, old: FlatRows, new: FlatRows, stream_dispersion: float, min_effect: float) -> float:
+        """The best profit of a feature in telling the two apart."""
+        if not old.row_count or _plainly_differ(old, new, stream_dispersion, min_effect):
+            return np.inf
+        contrast = Contrast(concatenate([old, new]), old.row_count, stream_dispersion, self.telltales)
+        contrast = contrast.with_challengers()
+        named = np.array([itemset in self.telltales for itemset in contrast.itemsets], bool)
+        profit = float(
+            np.where(named, contrast.profits + contrast.prices - _TELLTALE_PRICE, contrast.profits).max(initial=0)
+        )
+        if profit >= _DIFFERENT_BITS and sum(reason.bits_per_row for reason in explain(contrast)) < min_effect:
+            return _DIFFERENT_BITS - 1
+        return profit
+
+
+def _plainly_differ(old: FlatRows, new: FlatRows, stream_dispersion: float, min_effect: float) -> bool:
+    """Whether one item settles it, which spares most comparisons the search."""
+    supports = np.bincount(np.concatenate([old.codes, new.codes]))
+    codes, count = np.flatnonzero(supports), old.row_count + new.row_count
+    bits = savings(np.bincount(new.codes, minlength=len(supports))[codes], supports[codes], new.row_count, count)
+    profits = bits / (2 * stream_dispersion - 1) - item_prices(supports)[codes]
+    return bool(((profits > 4 * _DIFFERENT_BITS) & (bits > 2 * min_effect * new.row_count)).any())

@@ -1,0 +1,174 @@
+"""A change that has been seen but not settled: is it a step, a drift, or a blip that passed?"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from krimpstream._arrays import Flags
+from krimpstream._storable import storable
+from krimpstream.detectors.calibrated.boundary import locate
+from krimpstream.detectors.calibrated.budget import LOOK_ROWS
+from krimpstream.detectors.calibrated.bursts import feature_dispersions
+from krimpstream.detectors.calibrated.columns import Itemset
+from krimpstream.detectors.calibrated.contrast import Contrast
+from krimpstream.detectors.calibrated.marker import MarkerFit, fit_marker
+from krimpstream.detectors.calibrated.regimes import sample
+from krimpstream.detectors.calibrated.shape import Shapes, Trace, block_edges, fit_shapes, level_bits, trace_from
+from krimpstream.transactions.flat import FlatRows
+
+PLAIN_GAP = 0.35  # a change that shows in this share of the rows at once is no start of a drift
+SHORTEST_DRIFT = 64
+_SEARCHED_WINDOW = 96  # shorter windows hold too few rows to place a change by itemsets
+_DECISIVE_BITS = 9.0
+_CONFIRMING_BITS = 6.0
+_PATIENCE = 3  # times the rows that it took to see the change
+_LEAST_PATIENCE = 384
+_LONGEST_DRIFT = 64  # histories
+
+
+class Stretch(NamedTuple):
+    """Rows of the stream, the number of the first, and how bursty the stream is."""
+
+    rows: FlatRows
+    start: int
+    stream_dispersion: float
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.rows.row_count
+
+    def between(self, start: int, stop: int) -> FlatRows:
+        return self.rows.span(max(start - self.start, 0), max(stop - self.start, 0))
+
+
+def sharpen(contrast: Contrast) -> Contrast:
+    """A rough contrast at its best split, with the itemsets that tell its parts apart."""
+    contrast = locate(contrast)
+    if contrast.window < _SEARCHED_WINDOW:
+        return contrast
+    searched = contrast.with_challengers()
+    return contrast if searched is contrast else locate(searched)
+
+
+@storable("calibrated-suspect")
+class Suspect:
+    """Follows a change through its marker until its shape is clear.
+
+    `start` and `end` are the present guess: equal for a step. `verdict` is "open", "settled" or "dismissed".
+    """
+
+    def __init__(self, contrast: Contrast, first_row: int) -> None:
+        self.seen_at = first_row + contrast.count
+        self.start = self.end = self.step = first_row + contrast.split
+        self.latest_alarm = self.step
+        self.deadline = self.step + max(_PATIENCE * contrast.window, _LEAST_PATIENCE)
+        self.before = sample(contrast.rows.span(0, contrast.split))  # a long drift outlasts the history
+        self.patterns: list[Itemset] = contrast.patterns()
+        self.review_at = 0
+        self.verdict = "open"
+        fit = fit_marker(contrast)
+        self.marker, self.dispersion = fit.marker, _dispersion(fit.marks, contrast.split, contrast.stream_dispersion)
+        self.trace = trace_from(first_row, fit.marks)
+        self._judge(fit.gap, contrast.window)
+
+    def review(self, stretch: Stretch, history_rows: int) -> None:
+        """Look again, with the segment's rows so far."""
+        gap = self._follow(stretch, history_rows)
+        self._judge(gap, history_rows // 4)
+        if self.verdict == "open" and stretch.stop - self.start > _LONGEST_DRIFT * history_rows:
+            self.verdict = "settled"
+
+    def absorbs(self, stretch: Stretch, row: int, fit: MarkerFit, first_row: int, history_rows: int) -> bool:
+        """Whether a later alarm at `row` is this same change going on. If not, this one is settled as it stood."""
+        self._follow(
+            Stretch(stretch.between(stretch.start, row), stretch.start, stretch.stream_dispersion), history_rows
+        )
+        own = self._shapes(self.trace, [self.step])
+        trace = self.trace.extended(self.marker.marks(stretch.between(int(self.trace.rows[-1]), stretch.stop)))
+        edges = [first_row, row, stretch.stop]
+        shared, whole = _rise_bits(trace, edges), _rise_bits(trace_from(first_row, fit.marks), edges)
+        one = self._shapes(trace, [self.step, row])
+        two_steps = level_bits(trace, sorted([int(trace.rows[0]), self.step, row, stretch.stop]))
+        apart = min(two_steps, own.ramp_bits + level_bits(trace, [int(self.trace.rows[-1]), stretch.stop]))
+        if shared > whole / 8 and (min(one.ramp_bits, one.step_bits) - apart) / self.dispersion < 2 * _DECISIVE_BITS:
+            self.latest_alarm, self.trace = row, trace.thinned()
+            self.deadline = max(self.deadline, row + _PATIENCE * (stretch.stop - row))
+            self.review_at = stretch.stop
+            return True
+        self._take_shape(own)
+        self.end = min(self.end, row - 1)
+        self.start = min(self.start, self.end)
+        return False
+
+    def _follow(self, stretch: Stretch, history_rows: int) -> float:
+        """Bring the trace up to date: with a fresh marker while rows from before the change are at hand."""
+        reference = self.start - stretch.start
+        if reference < min(history_rows // 4, self.start - int(self.trace.rows[0])) or self.step >= stretch.stop:
+            reached = int(self.trace.rows[-1])
+            if reached > stretch.stop:
+                rows = np.append(self.trace.rows[self.trace.rows < stretch.stop], stretch.stop)
+                self.trace = Trace(rows, np.rint(np.interp(rows, *self.trace)).astype(np.int64))
+            else:
+                self.trace = self.trace.extended(self.marker.marks(stretch.between(reached, stretch.stop)))
+            return 0.0
+        contrast = sharpen(Contrast(stretch.rows, self.step - stretch.start, stretch.stream_dispersion, self.patterns))
+        fit = fit_marker(contrast)
+        self.step, self.marker = stretch.start + contrast.split, fit.marker
+        best = np.argsort(-contrast.profits, kind="stable")[:16]
+        self.patterns = [contrast.itemsets[index] for index in best]
+        self.dispersion = _dispersion(fit.marks, contrast.split, stretch.stream_dispersion)
+        self.trace = trace_from(stretch.start, fit.marks)
+        return fit.gap
+
+    def _judge(self, gap: float, longest_wait: int) -> None:
+        now = int(self.trace.rows[-1])
+        if gap >= PLAIN_GAP and now - min(self.start, self.step) <= SHORTEST_DRIFT:
+            self.start = self.end = self.step
+            self.verdict = "settled"
+            return
+        shapes = self._shapes(self.trace, [self.step])
+        self._take_shape(shapes)
+        if self.start < self.end:
+            flat = (shapes.ended_bits - shapes.ramp_bits) / self.dispersion < 1
+            if flat and (shapes.rising_bits - shapes.ended_bits) / self.dispersion > _DECISIVE_BITS:
+                self.verdict = "settled"
+        elif gap >= PLAIN_GAP:
+            self.verdict = "settled"
+        else:
+            lasting = self._fresh_bits(now) > _CONFIRMING_BITS
+            level = (shapes.rising_bits - shapes.step_bits) / self.dispersion > _DECISIVE_BITS
+            if now >= self.deadline or (lasting and level):
+                self.verdict = "settled" if lasting else "dismissed"
+        self.review_at = now + max(min((now - self.start) // 5, longest_wait) // LOOK_ROWS, 1) * LOOK_ROWS
+        self.trace = self.trace.thinned()
+
+    def _shapes(self, trace: Trace, steps: list[int]) -> Shapes:
+        return fit_shapes(trace, block_edges(trace, min(self.start, self.step), steps))
+
+    def _take_shape(self, shapes: Shapes) -> None:
+        gradual = (shapes.step_bits - shapes.ramp_bits) / self.dispersion > _DECISIVE_BITS
+        if gradual and shapes.end - shapes.start >= SHORTEST_DRIFT:
+            self.start, self.end = shapes.start, shapes.end
+        else:
+            self.start = self.end = self.step
+
+    def _fresh_bits(self, now: int) -> float:
+        """The saving on the rows that came after the alarm, which had no part in raising it."""
+        first, fresh = int(self.trace.rows[0]), max(self.seen_at, self.step)
+        if now <= fresh or self.step <= first:
+            return 0.0
+        old, _, new = self.trace.between([first, self.step, fresh, now])
+        rows = np.cumsum([0, self.step - first, now - fresh])
+        return (
+            _rise_bits(Trace(rows, np.rint(np.cumsum([0, old, new])).astype(np.int64)), rows.tolist()) / self.dispersion
+        )
+
+
+def _rise_bits(trace: Trace, edges: list[int]) -> float:
+    """The saving of two shares over one, if the second is the higher."""
+    before, after = trace.between(edges) / np.maximum(np.diff(edges), 1)
+    return level_bits(trace, edges[::2]) - level_bits(trace, edges) if after > before else 0.0
+
+
+def _dispersion(marks: Flags, split: int, stream_dispersion: float) -> float:
+    return float(feature_dispersions(marks[None], split, stream_dispersion)[0][0])
