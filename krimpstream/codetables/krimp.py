@@ -1,0 +1,127 @@
+"""KRIMP: of the frequent itemsets, keep those that together compress the rows."""
+
+import math
+import warnings
+from typing import Any
+
+from krimpstream._options import check_choice, check_count
+from krimpstream.codetables.engine.building import finished_table, standard_cover, with_more_room
+from krimpstream.codetables.engine.edits import try_candidates
+from krimpstream.codetables.table import CodeTable
+from krimpstream.errors import KrimpstreamWarning
+from krimpstream.mining.foreign import given_itemsets, mlxtend_itemsets
+from krimpstream.mining.itemsets import MAX_CANDIDATES, MINERS, check_support, frequent_itemsets, support_count
+from krimpstream.mining.ranking import RankedRows, rank_items
+from krimpstream.mining.search import best_closed, search
+from krimpstream.mining.tree import ItemsetTree
+from krimpstream.transactions.rows import as_transactions
+
+CANDIDATES = ("auto", "all", "closed")
+DEFAULT_SHARE = 0.005
+
+
+def krimp(
+    rows: Any,
+    *,
+    min_support: float | None = None,
+    candidates: Any = "auto",
+    miner: str = "native",
+    max_candidates: int = MAX_CANDIDATES,
+    threads: int | None = None,
+) -> CodeTable:
+    """Build a code table with KRIMP and post-acceptance pruning.
+
+    Parameters
+    ----------
+    rows
+        Transactions, or anything that `Transactions` accepts.
+    min_support
+        The support a candidate needs: an int is a number of rows, a float a share of them. By default 0.5% of the
+        rows and at least 2, or for candidates that are handed in, 1.
+    candidates
+        "all" or "closed" frequent itemsets; or "auto", which takes all if the budget allows, else the closed ones,
+        else those of a higher support, and warns. Or the itemsets themselves: a frame from mlxtend, the result of
+        `mine`, or any iterable of itemsets.
+    miner
+        "native", or "mlxtend" for its `fpgrowth`, which gives the same result more slowly.
+    max_candidates
+        The budget of mined candidates. Past it, "all" and "closed" raise `LimitError`.
+    threads
+        How many threads may try candidates; by default one for each core. The result does not depend on it.
+
+    Examples
+    --------
+    >>> table = krimp([["tea", "milk"]] * 30 + [["tea", "jam"]] * 10 + [["jam"]] * 5)
+    >>> [(sorted(pattern.items), pattern.usage) for pattern in table.patterns]
+    [(['milk', 'tea'], 30), (['jam', 'tea'], 10)]
+    >>> round(table.total_bits), round(table.standard_bits)
+    (70, 136)
+
+    References
+    ----------
+    Vreeken, van Leeuwen and Siebes (2011). KRIMP: mining itemsets that compress. Data Mining and Knowledge
+    Discovery 23.
+    """
+    table = quiet_krimp(
+        rows,
+        min_support=min_support,
+        candidates=candidates,
+        miner=miner,
+        max_candidates=max_candidates,
+        threads=threads,
+    )
+    if table.fallback:
+        warnings.warn(table.fallback, KrimpstreamWarning, stacklevel=2)
+    return table
+
+
+def quiet_krimp(
+    rows: Any,
+    *,
+    min_support: float | None = None,
+    candidates: Any = "auto",
+    miner: str = "native",
+    max_candidates: int = MAX_CANDIDATES,
+    threads: int | None = None,
+) -> CodeTable:
+    """`krimp` without the warning, for callers that read `CodeTable.fallback` themselves."""
+    is_mined = isinstance(candidates, str)
+    if is_mined:
+        check_choice("candidates", candidates, CANDIDATES)
+    if min_support is not None:
+        check_support(min_support)
+    if threads is not None:
+        check_count("threads", threads)
+    check_choice("miner", miner, MINERS)
+    budget = check_count("max_candidates", max_candidates)
+    transactions = as_transactions(rows)
+    if min_support is None:
+        min_support = max(2, math.ceil(DEFAULT_SHARE * len(transactions))) if is_mined else 1
+    support = support_count(min_support, len(transactions))
+    ranked, fallback = rank_items(transactions, support), None
+    if not is_mined:
+        tree = given_itemsets(ranked, candidates, support)
+    elif candidates == "auto":
+        tree, fallback = _affordable_itemsets(ranked, support, miner, budget)
+    else:
+        tree = frequent_itemsets(ranked, support, closed=candidates == "closed", miner=miner, budget=budget)
+    return select_patterns(ranked, tree, threads, fallback)
+
+
+def select_patterns(ranked: RankedRows, tree: ItemsetTree, threads: int | None, fallback: str | None) -> CodeTable:
+    """Try every candidate, in the standard order, on the cover by single items."""
+    cover = standard_cover(ranked, int(tree.nodes["length"].max(initial=1)))
+    for batch in tree.batches():
+        place = 0
+        while (place := try_candidates(cover, batch, place, len(batch.codes))) < len(batch.codes):
+            cover = with_more_room(cover)
+    return finished_table(cover, ranked, tree.size, tree.min_support, fallback)
+
+
+def _affordable_itemsets(ranked: RankedRows, support: int, miner: str, budget: int) -> tuple[ItemsetTree, str | None]:
+    tree = search(ranked, support, closed=False, budget=budget)
+    if tree is not None:
+        return (tree if miner == "native" else mlxtend_itemsets(ranked, support, closed=False)), None
+    tree = best_closed(ranked, support, budget)
+    higher = f" with min_support={tree.min_support}" if tree.min_support > support else ""
+    return tree, f"more than {budget:,} itemsets have a support of at least {support:,}; used the closed ones{higher}"

@@ -1,0 +1,63 @@
+"""Rows with their items renumbered by falling support: the form in which they are mined and covered."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from krimpstream._arrays import Codes, Ints
+from krimpstream._kernel import kernel
+from krimpstream.transactions import Transactions
+from krimpstream.transactions.flat import FlatRows
+from krimpstream.transactions.items import Item, item_order
+
+
+class RankedRows(NamedTuple):
+    """Item 0 is the commonest. `rows` and `holders` leave out the items that are too rare to be in a pattern."""
+
+    items: list[Item]  # all that occur
+    supports: Ints  # of all that occur
+    rows: FlatRows
+    holders: FlatRows  # for each item that is not left out, the rows that hold it
+
+
+def rank_items(rows: Transactions, min_support: int, max_occurrences: int | None = None) -> RankedRows:
+    """Renumber the items, keeping in the rows the frequent ones, commonest first up to `max_occurrences`."""
+    counts = np.bincount(rows._flat.codes)
+    name = rows.vocabulary.__getitem__
+    # Ties go by name, so that patterns depend neither on the order of the rows nor on how they were coded.
+    frequent = sorted((counts >= min_support).nonzero()[0].tolist(), key=lambda code: item_order(name(code)))
+    rare = ((counts > 0) & (counts < min_support)).nonzero()[0].tolist()
+    codes = np.array(frequent + rare, np.int64)
+    codes = codes[(-counts[codes]).argsort(kind="stable")]
+    supports = counts[codes]
+    kept = len(frequent)
+    if max_occurrences is not None:
+        kept = min(kept, int(supports.cumsum().searchsorted(max_occurrences, "right")))
+    ranks = np.full(len(counts), -1, np.int32)
+    ranks[codes[:kept]] = np.arange(kept)
+    flat = FlatRows(np.require(rows._flat.offsets, np.int64, "CW"), ranks.take(rows._flat.codes))
+    holders = transposed(flat, kept)
+    return RankedRows(list(map(name, codes.tolist())), supports, transposed(holders, len(rows)), holders)
+
+
+def transposed(rows: FlatRows, code_limit: int) -> FlatRows:
+    """For each code, the rows that hold it, ascending. Negative codes are left out."""
+    offsets, numbers = np.zeros(code_limit + 2, np.int64), np.empty(len(rows.codes), np.int32)
+    _transpose(rows.offsets, rows.codes, offsets, numbers)
+    return FlatRows(offsets[:-1], numbers[: offsets[-1]])
+
+
+@kernel
+def _transpose(offsets: Ints, codes: Codes, cursors: Ints, numbers: Codes) -> None:
+    """A counting sort. Code c writes at `cursors[c + 1]`, which leaves the cursors as the result's offsets."""
+    for place in range(len(codes)):
+        if codes[place] >= 0:
+            cursors[codes[place] + 2] += 1
+    for code in range(2, len(cursors)):
+        cursors[code] += cursors[code - 1]
+    for row in range(len(offsets) - 1):
+        for place in range(offsets[row], offsets[row + 1]):
+            code = codes[place]
+            if code >= 0:
+                numbers[cursors[code + 1]] = row
+                cursors[code + 1] += 1

@@ -1,0 +1,275 @@
+"""The depth-first search for frequent and closed itemsets.
+
+Each item in turn is the root: the rarest item of the sets found under it. Bitsets span only the root's rows, and only
+the items that are frequent there, so they never outgrow the data. Below the root the search is Eclat (Zaki, 2000),
+and a closed set is reached once, by the prefix-preserving extension of LCM (Uno, Kiyomi and Arimura, 2004).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from krimpstream._arrays import Codes, Ints, Words
+from krimpstream._kernel import kernel, popcount, subkernel, trailing_zeros
+from krimpstream.mining.bitsets import NONE, ONE, holds
+from krimpstream.mining.ranking import RankedRows
+from krimpstream.mining.tree import NODE, ItemsetTree
+from krimpstream.transactions.flat import FlatRows
+
+_FIRST_NODES = 20_000_000  # untouched memory is free; a larger tree is counted first and then searched again
+_SPARSE = 256  # an item rarer than the root gets a bitset if one in this many of the root's rows holds it
+
+_DONE, _OVER_BUDGET, _OUT_OF_STACK = range(3)
+
+
+def _record(*fields: str) -> np.dtype[Any]:
+    return np.dtype([(field, np.int64) for field in fields], align=True)
+
+
+_GOAL = _record("closed", "min_support", "budget", "may_raise", "found", "nodes")
+_ITEM = _record("count", "bitset", "position")  # in the root's rows; start in `bits`, or -1; last place in `path`
+_FRAME = _record("first", "next", "stop", "length", "support")  # an itemset, with its extensions on the stack
+_EXTENSION = _record("item", "bitset", "support")
+
+
+class _Work(NamedTuple):
+    items: NDArray[Any]
+    present: Codes  # the items that occur in the root's rows
+    bits: Words  # the items' bitsets, then one for each frame
+    frames: NDArray[Any]
+    stack: NDArray[Any]
+    path: Codes  # the current itemset
+
+
+class _Output(NamedTuple):
+    goal: NDArray[Any]
+    nodes: NDArray[Any]
+    found_at: Ints  # the number of itemsets of each support
+
+
+def search(ranked: RankedRows, min_support: int, *, closed: bool, budget: int) -> ItemsetTree | None:
+    """The frequent itemsets, or None if there are more than `budget`."""
+    tree = _grow_tree(ranked, min_support, closed, budget, may_raise=False)
+    return tree if tree.size <= budget else None
+
+
+def best_closed(ranked: RankedRows, min_support: int, budget: int) -> ItemsetTree:
+    """The closed itemsets at the lowest support, from `min_support` up, at which they keep to the budget."""
+    return _grow_tree(ranked, min_support, True, budget, may_raise=True)
+
+
+def _grow_tree(ranked: RankedRows, min_support: int, closed: bool, budget: int, *, may_raise: bool) -> ItemsetTree:
+    budget = min(budget, 1 << 62)
+    room, depth = min(budget * 64 if closed else budget, _FIRST_NODES), 8
+    while True:
+        goal = np.array([(closed, min_support, budget, may_raise, 0, 0)], _GOAL)
+        output = _Output(goal, np.empty(room, NODE), np.zeros(ranked.rows.row_count + 1, np.int64))
+        outcome = _search(ranked.rows, ranked.holders, _workspace(ranked, depth), output)
+        _, min_support, _, _, found, nodes = goal.item()
+        if outcome == _OUT_OF_STACK:
+            depth *= 8
+        elif outcome == _DONE and nodes > room:
+            room = nodes
+        else:
+            return ItemsetTree(output.nodes[:nodes], found, min_support)
+
+
+def _workspace(ranked: RankedRows, depth: int) -> _Work:
+    items, occurrences = ranked.holders.row_count, len(ranked.rows.codes)
+    return _Work(
+        np.zeros(items, _ITEM),
+        np.empty(items, np.int32),
+        np.empty((_SPARSE + 3) * (occurrences // 64 + 1) + 3 * items, np.uint64),
+        np.empty(items + 2, _FRAME),
+        np.empty(depth * (items + 256), _EXTENSION),
+        np.zeros(items, np.int32),
+    )
+
+
+@kernel
+def _search(rows: FlatRows, holders: FlatRows, work: _Work, output: _Output) -> int:
+    goal = output.goal[0]
+    for root in range(len(holders.offsets) - 1):
+        root_rows = holders.codes[holders.offsets[root] : holders.offsets[root + 1]]
+        if len(root_rows) < goal.min_support:
+            break
+        last = len(holders.offsets) if goal.closed else root
+        present = _count_items(rows, root_rows, last, work.items, work.present)
+        used = _project(rows, root_rows, root, last, present, goal.min_support, work)
+        outcome = _descend(rows, root_rows, used, work, output)
+        if outcome != _DONE:
+            return outcome
+        for place in range(present):
+            work.items[work.present[place]].count = 0
+    return _DONE
+
+
+@subkernel
+def _count_items(rows: FlatRows, root_rows: Codes, last: int, items: NDArray[Any], present: Codes) -> int:
+    """Count the items up to `last` in the root's rows, and list them."""
+    listed = 0
+    for row in root_rows:
+        for place in range(rows.offsets[row], rows.offsets[row + 1]):
+            item = np.uint32(rows.codes[np.uint64(place)])
+            if item > last:
+                break
+            if items[item].count == 0:
+                present[listed] = item
+                listed += 1
+            items[item].count += 1
+    return listed
+
+
+@subkernel
+def _project(
+    rows: FlatRows, root_rows: Codes, root: int, last: int, present: int, min_support: int, work: _Work
+) -> int:
+    """Build the items' bitsets and the first frame, whose one branch is the root. Returns the words used."""
+    words, used, stop = (len(root_rows) + 63) >> 6, 0, 0
+    for item in work.present[:present]:
+        local = work.items[item]
+        local.bitset = -1
+        if local.count >= min_support and (item <= root or local.count * _SPARSE >= len(root_rows)):
+            local.bitset = used
+            used += words
+            if item <= root:
+                work.stack[stop].item = item
+                stop += 1
+    _sort_items(work.stack, stop)
+    for place in range(stop):
+        extension = work.stack[place]
+        extension.bitset, extension.support = work.items[extension.item].bitset, work.items[extension.item].count
+    for word in range(used + words):
+        work.bits[word] = NONE if word < used else ~NONE
+    for number in range(len(root_rows)):
+        for place in range(rows.offsets[root_rows[number]], rows.offsets[root_rows[number] + 1]):
+            item = np.uint32(rows.codes[np.uint64(place)])
+            if item > last:
+                break
+            if work.items[item].bitset >= 0:
+                work.bits[np.uint64(work.items[item].bitset + (number >> 6))] |= ONE << np.uint64(number & 63)
+    frame = work.frames[0]
+    frame.first, frame.next, frame.stop, frame.length, frame.support = 0, stop - 1, stop, 0, -1
+    return used
+
+
+@subkernel
+def _sort_items(stack: NDArray[Any], stop: int) -> None:
+    """Shell sort: numba's own sort takes seconds to compile."""
+    gap = stop
+    while gap > 1:
+        gap = gap * 3 // 7 | 1
+        for end in range(gap, stop):
+            item, place = stack[end].item, end
+            while place >= gap and stack[place - gap].item > item:
+                stack[place].item = stack[place - gap].item
+                place -= gap
+            stack[place].item = item
+
+
+@subkernel
+def _descend(rows: FlatRows, root_rows: Codes, used: int, work: _Work, output: _Output) -> int:
+    """Visit every itemset under the root. An itemset is extended only by items commoner than its last."""
+    goal, words, depth = output.goal[0], (len(root_rows) + 63) >> 6, 0
+    while depth >= 0:
+        parent, child = work.frames[depth], work.frames[depth + 1]
+        if parent.next == parent.stop:
+            depth -= 1
+            continue
+        branch = work.stack[parent.next]
+        parent.next += 1
+        if branch.support < goal.min_support:
+            continue
+        if parent.stop + parent.next - parent.first > len(work.stack):
+            return _OUT_OF_STACK
+        own = used + (depth + 1) * words
+        if goal.closed or parent.next - 1 > parent.first:
+            _intersect(work.bits, own, own - words, branch.bitset, words)
+        if goal.closed and _has_rarer_closure(rows, root_rows, own, branch, parent.length, work):
+            continue
+        work.path[parent.length] = branch.item
+        child.length, child.support = parent.length + 1, branch.support
+        _list_extensions(parent, child, own, words, goal, work)
+        for position in range(parent.length, child.length):
+            work.items[work.path[position]].position = position
+        if not _report(work.path, parent.length, child, output):
+            return _OVER_BUDGET
+        depth += 1
+    return _DONE
+
+
+@subkernel
+def _intersect(bits: Words, target: int, first: int, second: int, words: int) -> None:
+    for word in range(words):
+        bits[np.uint64(target + word)] = bits[np.uint64(first + word)] & bits[np.uint64(second + word)]
+
+
+@subkernel
+def _list_extensions(parent: Any, child: Any, own: int, words: int, goal: Any, work: _Work) -> None:
+    """Stack the child's frequent extensions. A closed set takes in those that all its rows hold."""
+    child.first = child.next = stop = parent.stop
+    for place in range(parent.first, parent.next - 1):
+        sibling = work.stack[np.uint64(place)]
+        if parent.support in (sibling.support, child.support):  # one of the two is in all the parent's rows
+            support = min(sibling.support, child.support)
+        else:
+            support = 0
+            for word in range(words):
+                support += popcount(work.bits[np.uint64(own + word)] & work.bits[np.uint64(sibling.bitset + word)])
+        if goal.closed and support == child.support:
+            work.path[child.length] = sibling.item
+            child.length += 1
+        else:
+            extension = work.stack[np.uint64(stop)]
+            extension.item, extension.bitset, extension.support = sibling.item, sibling.bitset, support
+            stop += support >= goal.min_support
+    child.stop = stop
+
+
+@subkernel
+def _has_rarer_closure(rows: FlatRows, root_rows: Codes, own: int, branch: Any, length: int, work: _Work) -> bool:
+    """Whether all the branch's rows hold a rarer item that its itemset lacks: then another branch finds its closure."""
+    words, first = (len(root_rows) + 63) >> 6, 0
+    while not work.bits[own + first]:
+        first += 1
+    row = root_rows[first * 64 + trailing_zeros(work.bits[own + first])]
+    for place in range(rows.offsets[row + 1] - 1, rows.offsets[row] - 1, -1):
+        item = rows.codes[place]
+        if item <= branch.item:
+            break
+        local = work.items[item]
+        if local.count < branch.support or (local.position < length and work.path[local.position] == item):
+            continue
+        for word in range(first, words):
+            lacking = work.bits[own + word]
+            if local.bitset >= 0:
+                lacking &= ~work.bits[local.bitset + word]
+            while local.bitset < 0 and lacking:
+                other = root_rows[word * 64 + trailing_zeros(lacking)]
+                if not holds(rows.codes, rows.offsets[other], rows.offsets[other + 1], item):
+                    break
+                lacking &= lacking - ONE
+            if lacking:
+                break
+        else:
+            return True
+    return False
+
+
+@subkernel
+def _report(path: Codes, shared: int, frame: Any, output: _Output) -> bool:
+    """Add the itemset to the tree, and keep to the budget. False if that takes a higher support than is allowed."""
+    goal = output.goal[0]
+    for position in range(shared, frame.length):
+        if goal.nodes < len(output.nodes):
+            node = output.nodes[goal.nodes]
+            node.item, node.length = path[position], position + 1
+            node.support = frame.support if position + 1 == frame.length else 0
+        goal.nodes += 1
+    goal.found += 1
+    output.found_at[frame.support] += 1
+    while goal.found > goal.budget and goal.may_raise:
+        goal.found -= output.found_at[goal.min_support]
+        goal.min_support += 1
+    return goal.found <= goal.budget
