@@ -11,7 +11,8 @@ from krimpstream._text import printable
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(value, allow_nan=False), flush=True)
+    sys.stdout.write(json.dumps(value, allow_nan=False) + "\n")  # one write, so that a kill leaves no half line
+    sys.stdout.flush()
 
 
 def note(message: object) -> None:

@@ -1,0 +1,134 @@
+"""The geometry of the page's pictures, as SVG paths in a box of 1000 by 100 that the page stretches to fit."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from krimpstream.detectors.results import Segmentation
+from krimpstream.report import words
+from krimpstream.report.axis import Axis, Floats, round_values
+from krimpstream.report.curve import Curve
+
+WIDTH, HEIGHT = 1000, 100
+COLOURS = ("#3f7fbf", "#e8912d", "#3fa37a", "#9a6bc4", "#d9586a", "#35a9bd", "#b39b2e", "#a8735a", "#d675b5", "#7b8794")
+
+# The least share of the width between two numbered markers, on a wide screen and on a narrow one.
+WIDE_GAP, NARROW_GAP = 0.036, 0.085
+
+
+@dataclass
+class Label:
+    share: float
+    text: str
+    wide_only: bool = False
+
+
+@dataclass
+class Lane:
+    """Segments and changes along an axis. Its size depends on the picture's width, not on their number."""
+
+    bands: dict[str, str]  # a path for each colour
+    drifts: list[tuple[float, float]]  # the left edge and the width, as shares
+    changes: str
+    pending: str
+    regimes: list[Label]
+
+
+@dataclass
+class Chart:
+    line: str
+    line_before: str
+    gap: str
+    levels: list[Label] = field(default_factory=list)
+
+
+def colour_of(regime: int) -> str:
+    return COLOURS[regime % len(COLOURS)]
+
+
+def draw_lane(result: Segmentation, axis: Axis) -> Lane:
+    spans = _columns(axis, [(segment.start, segment.end) for segment in result.segments])
+    by_colour = defaultdict(list)
+    regimes = []
+    for segment, (left, right) in zip(result.segments, spans, strict=True):
+        by_colour[colour_of(segment.regime)].append((left, right))
+        if right - left >= WIDTH * WIDE_GAP / 2:
+            regimes.append(
+                Label((left + right) / 2 / WIDTH, str(segment.regime), right - left < WIDTH * NARROW_GAP / 2)
+            )
+    drifts = _columns(axis, [(change.start, change.end) for change in result.changes if change.kind == "gradual"])
+    return Lane(
+        bands={colour: _boxes(each) for colour, each in by_colour.items()},
+        drifts=[(left / WIDTH, (right - left) / WIDTH) for left, right in drifts if left < right],
+        changes=uprights(axis, [change.row for change in result.changes]),
+        pending=uprights(axis, [] if result.pending is None else [result.pending.row]),
+        regimes=regimes,
+    )
+
+
+def markers(axis: Axis, numbered_rows: Iterable[tuple[int, int]]) -> list[Label]:
+    """The numbers that have room; earlier ones take it first."""
+    placed: list[Label] = []
+    for number, row in numbered_rows:
+        share = float(axis.shares(row))
+        if all(abs(share - other.share) >= WIDE_GAP for other in placed):
+            crowded = any(abs(share - other.share) < NARROW_GAP for other in placed if not other.wide_only)
+            placed.append(Label(share, str(number), crowded))
+    return placed
+
+
+def draw_chart(curve: Curve, axis: Axis) -> Chart:
+    heights = np.concatenate([bits for each in curve.stretches for bits in each[1:] if bits is not None])
+    margin = max(np.ptp(heights) * 0.12, heights.max() * 0.05, 0.01)
+    low, high = max(heights.min() - margin, 0), heights.max() + margin
+    levels = [Label((level - low) / (high - low), f"{level:,.10g}") for level in round_values(low, high, 6)]
+    chart = Chart("", "", "", [level for level in levels if level.share < 0.96])
+    for rows, bits, before in curve.stretches:
+        x, y = axis.shares(rows), (bits - low) / (high - low)
+        chart.line += _polyline(x, y)
+        if before is not None:
+            above = (before - low) / (high - low)
+            chart.line_before += _polyline(x, above)
+            chart.gap += _polyline(np.append(x, x[::-1]), np.append(y, np.maximum(above, y)[::-1])) + "Z"
+    return chart
+
+
+def draw_sizes(result: Segmentation, axis: Axis) -> Chart:
+    """In place of a curve where there are no rows to measure: each change as a stem as high as its size."""
+    top = max((change.bits_per_row for change in result.changes), default=0) * 1.1 or 1
+    tallest: dict[int, float] = {}
+    for (column, _), change in zip(
+        _columns(axis, [(c.row, c.row) for c in result.changes]), result.changes, strict=True
+    ):
+        tallest[column] = max(tallest.get(column, 0), change.bits_per_row)
+    stems = "".join(f"M{column} {HEIGHT}V{HEIGHT * (1 - size / top):.1f}" for column, size in tallest.items())
+    return Chart(stems, "", "", [Label(level / top, words.figure(level)) for level in round_values(0, top, 5)])
+
+
+def draw_trend(before: Floats, after: Floats) -> dict[str, str]:
+    """A share through two segments, from zero up, with the change in the middle whatever their lengths."""
+    top = max(before.max(), after.max()) * 1.08 or 1
+    paths = {}
+    for name, shares, left in (("before", before, 0.0), ("after", after, 0.5)):
+        x = left + np.concatenate([[0], (np.arange(len(shares)) + 0.5) / len(shares), [1]]) / 2
+        paths[name] = _polyline(x, np.pad(shares, 1, mode="edge") / top)
+    return paths
+
+
+def uprights(axis: Axis, rows: Iterable[int]) -> str:
+    columns = {left for left, _ in _columns(axis, [(row, row) for row in rows])}
+    return "".join(f"M{column} 0V{HEIGHT}" for column in sorted(columns))
+
+
+def _boxes(spans: Iterable[tuple[int, int]]) -> str:
+    return "".join(f"M{left} 0H{right}V{HEIGHT}H{left}Z" for left, right in spans if left < right)
+
+
+def _columns(axis: Axis, spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    return np.rint(axis.shares(np.reshape(spans, (-1, 2))) * WIDTH).astype(int).tolist()
+
+
+def _polyline(x: Floats, y: Floats) -> str:
+    return "M" + " ".join(f"{across * WIDTH:.0f},{(1 - up) * HEIGHT:.1f}" for across, up in zip(x, y, strict=True))

@@ -1,0 +1,189 @@
+"""The wording that the terminal, the tables and the page share."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Hashable, Iterable, Mapping
+from datetime import datetime
+from pathlib import PurePath
+
+from krimpstream._text import printable
+from krimpstream.detectors.results import Change, Reason, Segmentation
+from krimpstream.transactions import Item
+from krimpstream.transactions.items import sorted_items
+
+LONGEST_NAME = 100  # characters
+MOST_NAMES = 8  # of one itemset
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(0, "change"), counted(1, "row"), counted(2500, "row")
+    ('no changes', '1 row', '2,500 rows')
+    """
+    return f"1 {noun}" if count == 1 else f"{f'{count:,}' if count else 'no'} {noun}s"
+
+
+def percent(share: float) -> str:
+    """A share that never rounds to 0% or 100% unless it is that.
+
+    >>> [percent(share) for share in (0, 0.00001, 0.0012, 0.034, 0.256, 0.9999, 1)]
+    ['0%', '<0.01%', '0.12%', '3.4%', '26%', '>99%', '100%']
+    """
+    if 0 < share < 0.0001:
+        return "<0.01%"
+    if 0.99 < share < 1:
+        return ">99%"
+    return f"{share:.{0 if share == 0 or share >= 0.0995 else 1 if share >= 0.00995 else 2}%}"
+
+
+def figure(value: float) -> str:
+    """
+    >>> [figure(value) for value in (0, 0.00412, 0.8412, 3.14159, 1234.5)]
+    ['0', '0.0041', '0.84', '3.1', '1,234']
+    """
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    return f"{value:,.{min(max(0, 1 - math.floor(math.log10(abs(value)))), 6)}f}"
+
+
+def shortened(item: object, longest: int = LONGEST_NAME) -> str:
+    """The item as printable text. A long one keeps both its ends, since either may be what tells it apart."""
+    text = printable(item)
+    return text if len(text) <= longest else f"{text[: longest - longest // 4 - 3]}...{text[-(longest // 4) :]}"
+
+
+def names(items: Iterable[Item]) -> tuple[list[str], int]:
+    """The first few items as short text, and the number left out."""
+    ordered = sorted_items(items)
+    shown = ordered if len(ordered) <= MOST_NAMES + 1 else ordered[:MOST_NAMES]
+    return [shortened(item) for item in shown], len(ordered) - len(shown)
+
+
+def short_itemset(items: Iterable[Item]) -> str:
+    shown, more = names(items)
+    return " + ".join([*shown, f"{more:,} more"] if more else shown) or "(no items)"
+
+
+def shares(reason: Reason) -> tuple[str, str]:
+    """Before and after, with more digits where they would otherwise read the same."""
+    texts = percent(reason.before), percent(reason.after)
+    return (f"{reason.before:.2%}", f"{reason.after:.2%}") if texts[0] == texts[1] else texts
+
+
+def movement(reason: Reason) -> str:
+    """
+    >>> movement(Reason(frozenset({"tea"}), 0.02, 0.25, 90.0))
+    'rose from 2.0% to 25% of rows'
+    """
+    before, after = shares(reason)
+    if reason.before == reason.after:
+        return f"stayed at {percent(reason.after)} of rows"
+    if reason.before == 0:
+        return f"appeared, in {after} of rows"
+    if reason.after == 0:
+        return f"vanished, from {before} of rows"
+    return f"{'rose' if reason.after > reason.before else 'fell'} from {before} to {after} of rows"
+
+
+def time_text(time: datetime) -> str:
+    """ISO, to the second at most, without the parts that are zero."""
+    return time.isoformat(" ", "seconds").removesuffix(":00").removesuffix(" 00:00")
+
+
+def time_of(result: Segmentation, row: int) -> datetime | None:
+    rows = result._transactions
+    if rows is None or rows.times is None or not 0 <= row < len(rows):
+        return None
+    time = rows.times[row].item()
+    return time if isinstance(time, datetime) else None
+
+
+def span_text(result: Segmentation, start: int, end: int) -> str:
+    """The times of rows `start` to `end` (exclusive), or nothing where they are missing or out of order."""
+    first, last = time_of(result, start), time_of(result, end - 1)
+    if first is None or last is None or last < first:
+        return ""
+    if (last - first).days >= 3:
+        return f"{first.date()} to {last.date()}"
+    if first == last:
+        return time_text(first)
+    return (
+        f"{time_text(first)} to {last.time().isoformat('seconds') if first.date() == last.date() else time_text(last)}"
+    )
+
+
+def drift_text(result: Segmentation, change: Change) -> str:
+    span = span_text(result, change.start, change.end) or f"row {change.start:,} to {change.end:,}"
+    return f"gradual, {span}"
+
+
+def file_and_line(result: Segmentation, line: int) -> tuple[str, int]:
+    """A line that counts on through all files, as a file and a line in it. The file is empty if there is only one."""
+    source = None if result._transactions is None else result._transactions.source
+    if source is None or not 1 < len(source.files) == len(source.file_starts):
+        return "", line
+    index = max(bisect_right(source.file_starts, line) - 1, 0)
+    return source.files[index], line - source.file_starts[index] + 1
+
+
+def place_text(result: Segmentation, change: Change) -> str:
+    if change.line is None:
+        return f"row {change.row:,}"
+    file, line = file_and_line(result, change.line)
+    return f"row {change.row:,}, line {line:,}" + (f" of {shortened(PurePath(file).name)}" if file else "")
+
+
+def input_name(result: Segmentation) -> str:
+    """The input's name without its folder, or nothing if the rows came from no file."""
+    source = None if result._transactions is None else result._transactions.source
+    if source is None or not source.files:
+        return ""
+    first = shortened(PurePath(source.files[0]).name)
+    return first if len(source.files) == 1 else f"{first} and {counted(len(source.files) - 1, 'more file')}"
+
+
+def key_name(key: Hashable) -> str:
+    return "(no key)" if key is None or key == "" else shortened(key, 40)
+
+
+def summary(result: Segmentation) -> str:
+    span = span_text(result, 0, result.rows)
+    changes = counted(len(result.changes) + result.forgotten, "change")
+    return f"{changes} in {counted(result.rows, 'row')}" + (f", {span}" if span else "")
+
+
+def keyed_summary(results: Mapping[Hashable, Segmentation]) -> str:
+    changes = counted(sum(len(result.changes) for result in results.values()), "change")
+    rows = counted(sum(result.rows for result in results.values()), "row")
+    return f"{changes} in {rows} of {counted(len(results), 'key')}"
+
+
+def largest_first(result: Segmentation) -> list[tuple[int, Change]]:
+    """The changes with their numbers, which count from 1 in order of row."""
+    return sorted(enumerate(result.changes, result.forgotten + 1), key=lambda each: -each[1].bits_per_row)
+
+
+def chosen_changes(result: Segmentation, few: int, most: int) -> tuple[list[tuple[int, Change]], str]:
+    """The numbered changes to spell out, with a heading if they are not simply all of them in order."""
+    ranked = largest_first(result)
+    if len(ranked) <= few:
+        return sorted(ranked, key=lambda each: each[0]), ""
+    return ranked[:most], "Largest first" if len(ranked) <= most else f"The {most} largest of {len(ranked):,} changes"
+
+
+def busiest_keys(results: Mapping[Hashable, Segmentation]) -> list[Hashable]:
+    """The keys by the size of their largest change; those with none come last."""
+    return sorted(
+        results, key=lambda key: -max((each.bits_per_row for each in results[key].changes), default=-math.inf)
+    )
+
+
+def returning_regimes(result: Segmentation) -> dict[int, int]:
+    """For each row at which an earlier regime comes back, that regime."""
+    seen: set[int] = set()
+    returns = {}
+    for before, segment in zip(result.segments, result.segments[1:], strict=False):
+        if segment.regime in seen and segment.regime != before.regime:
+            returns[segment.start] = segment.regime
+        seen.add(before.regime)
+    return returns
