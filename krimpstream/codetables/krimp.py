@@ -113,7 +113,7 @@ def select_patterns(ranked: RankedRows, tree: ItemsetTree, threads: int | None, 
     cover = standard_cover(ranked, int(tree.nodes["length"].max(initial=1)))
     for batch in tree.batches():
         place = 0
-        while (place := try_candidates(cover, batch, place, len(batch.codes))) < len(batch.codes):
+        while (place := try_candidates(cover, batch, place, len(batch.codes), True)) < len(batch.codes):
             cover = with_more_room(cover)
     return finished_table(cover, ranked, tree.size, tree.min_support, fallback)
 

@@ -5,31 +5,32 @@ import numpy as np
 from krimpstream._arrays import Codes
 from krimpstream._kernel import kernel, subkernel
 from krimpstream.codetables.engine.layout import Cover, Lists, Table
-from krimpstream.codetables.engine.trials import MIN_GAIN, find_rows, gain, list_flips, precedes, stage, sum_flips
+from krimpstream.codetables.engine.trials import MIN_GAIN, TOP, find_rows, gain, list_flips, precedes, stage, sum_flips
 from krimpstream.mining.bitsets import ONE
 from krimpstream.mining.tree import Batch
 
-_TOP = 1 << 30  # the level at which an item is free wherever it occurs
-
 
 @kernel
-def try_candidates(cover: Cover, batch: Batch, start: int, stop: int) -> int:
-    """Add each candidate that shortens the description. Returns where in the batch's codes it ran out of room."""
+def try_candidates(cover: Cover, batch: Batch, start: int, stop: int, in_order: bool) -> int:
+    """Add each candidate that shortens the description. Returns where in the batch's codes it ran out of room.
+
+    If candidates come `in_order` of falling support, each follows all patterns of its length, which rules out more rows.
+    """
     for group in range(len(batch.lengths)):
         length, support = batch.lengths[group], batch.supports[group]
         if length > 1:
             for place in range(max(start, batch.offsets[group]), min(stop, batch.offsets[group + 1]), length):
-                if not _try(cover, batch.codes[place : place + length], support):
+                if not _try(cover, batch.codes[place : place + length], support, length - 1 - in_order):
                     return place
     return stop
 
 
 @subkernel
-def _try(cover: Cover, items: Codes, support: int) -> bool:
+def _try(cover: Cover, items: Codes, support: int, level: int) -> bool:
     """Add the candidate if it helps, and then prune. False if there is no room to."""
     finder, lists, table, trial, suspects = cover
     totals = table.totals[0]
-    count = find_rows(finder, items, len(items) - 2, trial.words, trial.rows)
+    count = find_rows(finder, items, level, trial.words, trial.rows)
     if count == 0:
         return True
     if totals.entries == len(table.entries) or totals.items + len(items) > len(table.items):
@@ -39,7 +40,7 @@ def _try(cover: Cover, items: Codes, support: int) -> bool:
         flips = list_flips(finder.rows, lists, table, trial, pattern, count, sign)
         changed = sum_flips(table, trial, flips)
         if gain(table, trial, changed) > sign * MIN_GAIN:
-            count = find_rows(finder, items, np.int64(_TOP), trial.words, trial.rows)
+            count = find_rows(finder, items, np.int64(TOP), trial.words, trial.rows)
             if sign < 0:
                 _unlist(lists, trial.rows[:count], pattern)
             elif _enlist(lists, table, trial.rows[:count], pattern):
@@ -100,6 +101,7 @@ def _toggle_free(cover: Cover, flips: int) -> None:
     free, table = cover.finder.free, cover.table
     for number in range(flips):
         flip = cover.trial.flips[number]
+        cover.lists.rows[flip.row].stale = True
         entry, bit = table.entries[flip.entry], ONE << np.uint64(flip.row & 63)
         for item in table.items[entry.start : entry.start + entry.length]:
             if item < free.shape[1]:

@@ -35,7 +35,8 @@ ROW = np.dtype(
         ("count", np.int32),
         ("room", np.int32),
         ("weight", np.int32),
-        ("crowded", np.int32),
+        ("crowded", np.bool_),
+        ("stale", np.bool_),  # its cover has changed since SLIM last looked
     ],
     align=True,
 )

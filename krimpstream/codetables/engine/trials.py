@@ -12,6 +12,7 @@ from krimpstream.mining.bitsets import NONE, ONE, holds
 from krimpstream.transactions.flat import FlatRows
 
 MIN_GAIN = 1e-6  # bits; anything less is rounding
+TOP = 1 << 30  # the level at which an item is free wherever it occurs
 
 _WITHOUT, _WITH = 1, 2  # marks of an item that is taken in the cover without, and with, the pattern on trial
 _SEEN = 1 << 40  # added to an entry's sum of changes, so that a sum of 0 means untouched
@@ -170,6 +171,11 @@ def gain(table: Table, trial: Trial, changed: int) -> float:
         bits -= enters * entry.standard_bits
         usage += change
         used += enters
-    totals = table.totals[0]
-    growth = (totals.usage + totals.used + usage + used) * math.log1p(usage / totals.usage)
-    return bits - (growth + (usage + used) * math.log(totals.usage)) / math.log(2.0)
+    return bits - growth(table.totals[0], usage, used)
+
+
+@subkernel
+def growth(totals: Any, usage: int, used: int) -> float:
+    """How (U + K) log U grows with these additions to U and K, without subtracting two large numbers."""
+    nats = (totals.usage + totals.used + usage + used) * math.log1p(usage / totals.usage)
+    return (nats + (usage + used) * math.log(totals.usage)) / math.log(2.0)
