@@ -36,15 +36,20 @@ class DetectorFlags:
     min_support: Annotated[
         str | None, _flag("N", "streamkrimp: the rows a candidate must occur in, as a count or a share (0.05).")
     ] = None
-    window: Annotated[str | None, _flag("N", "The classic methods: the rows in a window.")] = None
+    window: Annotated[
+        list[str] | None, _flag("N", "The classic methods: the rows in a window. Repeat it for several sizes at once.")
+    ] = None
     option: Annotated[
-        list[str] | None, _flag("NAME=VALUE", "Any option of the method's class; a list as 100,200. Repeatable.")
+        list[str] | None, _flag("NAME=VALUE", "Any option of the method's class; a list as [100,200]. Repeatable.")
     ] = None
 
     def options(self) -> dict[str, Any]:
         """The options that were given, so that every other keeps the method's own default."""
-        flags = {name: value for name, value in vars(self).items() if name not in ("method", "option")}
+        flags = {name: value for name, value in vars(self).items() if name not in ("method", "window", "option")}
         given = {name: _single(value) for name, value in flags.items() if value is not None}
+        if self.window:
+            sizes = tuple(map(_single_or_list, self.window))
+            given["window"] = sizes if len(sizes) > 1 else sizes[0]
         for pair in self.option or ():
             name, equals, value = pair.partition("=")
             name = name.strip().lstrip("-").replace("-", "_")
@@ -54,7 +59,7 @@ class DetectorFlags:
                 raise InputError("the method is not an option; choose it with --method")
             if name in given:
                 raise InputError(f"the option {name} was given twice; give it once")
-            given[name] = _single(value) if name in flags and name != "window" else _single_or_list(value)
+            given[name] = _single_or_list(value)
         return given
 
 
@@ -64,7 +69,10 @@ def _single_or_list(text: str) -> Any:
     ((100, 200), (0.5,), 'closed')
     """
     inside = text.strip().strip("[]()")
-    if "," in inside or inside != text.strip():
+    if _GROUPED_THOUSANDS.fullmatch(text.strip()):
+        if ",0" not in text:  # no number in a list starts with a zero
+            raise InputError(f"{text} could be one number or a list; write {text.replace(',', '')} or [{text}]")
+    elif "," in inside or inside != text.strip():
         return tuple(_single(part) for part in inside.split(",") if part.strip())
     return _single(text)
 

@@ -23,7 +23,7 @@ PLANTED = (
 STORES = ("Harbour", "Market", "Station")
 
 # What customers come for, each with the chance that a receipt holds it.
-_ALL_YEAR = {
+_ALL_YEAR: dict[tuple[str, ...], float] = {
     ("milk",): 0.26,
     ("bread",): 0.16,
     ("bread", "butter"): 0.10,
@@ -47,7 +47,7 @@ _WINTER_AND_SUMMER = {
     ("strawberries", "cream"): (0.005, 0.15),
     ("charcoal", "sausages", "buns"): (0.0, 0.11),
 }
-_MEAL_DEAL = {("sandwich", "crisps", "smoothie"): 0.24}
+_MEAL_DEAL: dict[tuple[str, ...], float] = {("sandwich", "crisps", "smoothie"): 0.24}
 
 
 class Receipt(NamedTuple):

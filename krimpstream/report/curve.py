@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from krimpstream._arrays import Ints
 from krimpstream.detectors.results import Segment, Segmentation
 from krimpstream.report.axis import Axis, Floats
 from krimpstream.report.samples import Sample, bin_edges, draw
@@ -58,7 +59,7 @@ def _points(segment: Segment, axis: Axis, rows: int) -> int:
     return round(POINTS * min(end - start, 2 * (segment.end - segment.start) / rows))
 
 
-def _stretch(edges: Floats, sample: Sample, code: Code, code_before: Code | None) -> Stretch:
+def _stretch(edges: Ints, sample: Sample, code: Code, code_before: Code | None) -> Stretch:
     def curve(code: Code) -> Floats:
         return np.pad(sample.means(code(sample.rows)), 1, mode="edge")
 

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -14,15 +16,15 @@ from krimpstream.report.curve import Curve
 WIDTH, HEIGHT = 1000, 100
 COLOURS = ("#3f7fbf", "#e8912d", "#3fa37a", "#9a6bc4", "#d9586a", "#35a9bd", "#b39b2e", "#a8735a", "#d675b5", "#7b8794")
 
-# The least share of the width between two numbered markers, on a wide screen and on a narrow one.
-WIDE_GAP, NARROW_GAP = 0.036, 0.085
+# A timeline's least width in pixels on a phone, on paper and on a desktop; style.css hides labels to match.
+SCREENS = (260, 530, 900)
 
 
 @dataclass
 class Label:
     share: float
     text: str
-    wide_only: bool = False
+    screen: int = 0  # the narrowest of SCREENS that has room for it
 
 
 @dataclass
@@ -54,10 +56,12 @@ def draw_lane(result: Segmentation, axis: Axis) -> Lane:
     regimes = []
     for segment, (left, right) in zip(result.segments, spans, strict=True):
         by_colour[colour_of(segment.regime)].append((left, right))
-        if right - left >= WIDTH * WIDE_GAP / 2:
-            regimes.append(
-                Label((left + right) / 2 / WIDTH, str(segment.regime), right - left < WIDTH * NARROW_GAP / 2)
-            )
+        text = str(segment.regime)
+        roomy = [
+            screen for screen, pixels in enumerate(SCREENS) if (right - left) / WIDTH * pixels >= 8 * len(text) + 2
+        ]
+        if roomy:
+            regimes.append(Label((left + right) / 2 / WIDTH, text, roomy[0]))
     drifts = _columns(axis, [(change.start, change.end) for change in result.changes if change.kind == "gradual"])
     return Lane(
         bands={colour: _boxes(each) for colour, each in by_colour.items()},
@@ -70,12 +74,17 @@ def draw_lane(result: Segmentation, axis: Axis) -> Lane:
 
 def markers(axis: Axis, numbered_rows: Iterable[tuple[int, int]]) -> list[Label]:
     """The numbers that have room; earlier ones take it first."""
+    labels = [Label(float(axis.shares(row)), str(number)) for number, row in numbered_rows]
+    room = max([25, *(10 + 8 * len(label.text) for label in labels)])
     placed: list[Label] = []
-    for number, row in numbered_rows:
-        share = float(axis.shares(row))
-        if all(abs(share - other.share) >= WIDE_GAP for other in placed):
-            crowded = any(abs(share - other.share) < NARROW_GAP for other in placed if not other.wide_only)
-            placed.append(Label(share, str(number), crowded))
+
+    def fits(label: Label, screen: int) -> bool:
+        return all(abs(label.share - each.share) * SCREENS[screen] >= room for each in placed if each.screen <= screen)
+
+    for label in labels:
+        screens = list(takewhile(partial(fits, label), reversed(range(len(SCREENS)))))
+        if screens:
+            placed.append(Label(label.share, label.text, screens[-1]))
     return placed
 
 

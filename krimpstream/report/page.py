@@ -37,6 +37,7 @@ def write_report(result: Segmentation, path: str | os.PathLike[str]) -> None:
         "report.html",
         title=words.input_name(result) or "Changes in a stream",
         summary=words.summary(result),
+        span=words.span_text(result, 0, result.rows),
         figures=figures,
         timeline=sections.timeline_view(result, axis_of(result)),
         changes=sections.changes_view(result),

@@ -75,17 +75,18 @@ def trends(
     return [None if one is None or other is None else (one, other) for one, other in zip(left, right, strict=True)]
 
 
-def main_patterns(rows: Transactions | None, segment: Segment, budget: float) -> list[tuple[Itemset, float | None]]:
+def main_patterns(rows: Transactions | None, segment: Segment, budget: float) -> list[tuple[Itemset, float]]:
     """The patterns that save a segment's table most codes, then its commonest items, each with its share of rows."""
-    patterns = [] if segment.code_table is None else segment.code_table.patterns
-    used = [pattern for pattern in patterns if len(pattern.items) > 1 and pattern.usage]
+    table = segment.code_table
+    used = [] if table is None else [pattern for pattern in table.patterns if pattern.usage]
     used.sort(key=lambda pattern: -pattern.usage * (len(pattern.items) - 1))
+    if rows is None:
+        return [(pattern.items, pattern.support / table.rows) for pattern in used[:MAIN_PATTERNS] if table]
     itemsets = [pattern.items for pattern in used[:MAIN_PATTERNS]]
-    if rows is None or segment.start == segment.end:
-        return [(items, None) for items in itemsets]
     sample = draw(rows, np.array([segment.start, segment.end]), budget)
     codes, counts = np.unique(sample.rows._flat.codes, return_counts=True)
     commonest = codes[np.argsort(-counts, kind="stable")[: MAIN_PATTERNS - len(itemsets)]]
     itemsets += [rows.vocabulary.itemset([code]) for code in commonest.tolist()]
     shares = sample.shares(itemsets)
-    return [(items, None if each is None else float(each[0])) for items, each in zip(itemsets, shares, strict=True)]
+    found = [(items, float(each[0])) for items, each in zip(itemsets, shares, strict=True) if each is not None]
+    return sorted(found, key=lambda each: (len(each[0]) == 1, -each[1]))

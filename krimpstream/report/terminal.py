@@ -6,7 +6,7 @@ from krimpstream.detectors.results import Change, Segmentation
 from krimpstream.report import words
 from krimpstream.report.axis import Axis, axis_of, shared_axes
 
-WIDTH = 68  # of a timeline
+INDENT, WIDTH = 9, 68  # of a timeline
 MOST_CHANGES = 10
 MOST_REASONS = 3
 MOST_KEYS = 20
@@ -72,7 +72,7 @@ def _timeline(result: Segmentation, numbered: list[tuple[int, Change]]) -> str:
         for segment in result.segments:
             _write(regimes, _column(axis, segment.start, WIDTH), str(segment.regime))
         lines.append(f"regimes  {''.join(regimes).rstrip()}")
-    return "\n".join([*lines, f"{'' if axis.dated else 'rows':9}{_scale(axis, WIDTH)}"])
+    return "\n".join([*lines, *_scale(axis, INDENT, WIDTH)])
 
 
 def _lanes(results: Mapping[Hashable, Segmentation]) -> str:
@@ -80,12 +80,12 @@ def _lanes(results: Mapping[Hashable, Segmentation]) -> str:
     axes = shared_axes([results[key] for key in keys])
     labels = [words.shortened(words.key_name(key), 20) for key in keys]
     indent = max(4, *map(len, labels)) + 2
-    width = WIDTH + 9 - indent
+    width = WIDTH + INDENT - indent
     lines = [
         f"{label:{indent}}{''.join(_track(results[key], axis, width)).rstrip()}"
         for key, label, axis in zip(keys, labels, axes, strict=True)
     ]
-    lines.append(f"{'' if axes[0].dated else 'rows':{indent}}{_scale(axes[0], width)}")
+    lines += _scale(axes[0], indent, width)
     if len(keys) < len(results):
         lines.append(f"(and {words.counted(len(results) - len(keys), 'more key')})")
     return "\n".join(lines)
@@ -103,11 +103,13 @@ def _track(result: Segmentation, axis: Axis, width: int) -> list[str]:
     return track
 
 
-def _scale(axis: Axis, width: int) -> str:
-    line = [" "] * width
+def _scale(axis: Axis, indent: int, width: int) -> list[str]:
+    labels, contexts = [" "] * width, [" "] * width
     for tick in axis.ticks():
-        _write(line, int(tick.share * width), f"{tick.label} {tick.context}".strip())
-    return "".join(line).rstrip()
+        _write(labels, int(tick.share * width), tick.label)
+        _write(contexts, int(tick.share * width), tick.context)
+    lines = [f"{'' if axis.dated else 'rows':{indent}}{''.join(labels)}", " " * indent + "".join(contexts)]
+    return [line.rstrip() for line in lines if line.strip()]
 
 
 def _column(axis: Axis, row: int, width: int) -> int:
