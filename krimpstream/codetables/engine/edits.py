@@ -14,7 +14,7 @@ from krimpstream.mining.tree import Batch
 def try_candidates(cover: Cover, batch: Batch, start: int, stop: int, in_order: bool) -> int:
     """Add each candidate that shortens the description. Returns where in the batch's codes it ran out of room.
 
-    If candidates come `in_order` of falling support, each follows all patterns of its length, which rules out more rows.
+    A candidate that comes `in_order` of support follows all patterns of its length, which rules out more rows.
     """
     for group in range(len(batch.lengths)):
         length, support = batch.lengths[group], batch.supports[group]
