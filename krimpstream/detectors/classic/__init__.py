@@ -1,0 +1,1 @@
+"""What the classic detectors share: numeric input, the categorical adapters, windows, locating and explaining."""

@@ -1,0 +1,62 @@
+"""The reasons for a change in numbers: intervals and boxes, in words and as bounds."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from krimpstream._arrays import Floats
+from krimpstream.detectors.classic.locating import saved_bits
+from krimpstream.detectors.results import Reason
+
+Interval: TypeAlias = tuple[float, float]  # low <= x < high; either may be infinite
+
+_CUTS = 32  # from each sample
+_MOST_INTERVALS = 2
+
+
+def changed_intervals(before: Floats, after: Floats) -> list[Interval]:
+    """The interval whose share differs most between two samples, and the best one beside it if that is telling."""
+    samples = np.sort(before), np.sort(after)
+    picks = [sample[np.linspace(0, len(sample) - 1, _CUTS).astype(np.int64)] for sample in samples]
+    cuts = np.unique(np.concatenate([[-math.inf, math.inf], *picks]))
+    cuts = np.delete(cuts, 1)  # nothing lies below the least value
+    below = [sample.searchsorted(cuts) for sample in samples]
+    lows, highs = np.triu_indices(len(cuts), 1)
+    bits = saved_bits(below[0][highs] - below[0][lows], below[1][highs] - below[1][lows], len(before), len(after))
+    intervals: list[Interval] = []
+    while len(intervals) < _MOST_INTERVALS and bits.max() > (2 * math.log2(len(bits)) if intervals else -1):
+        best = bits.argmax()
+        intervals.append((float(cuts[lows[best]]), float(cuts[highs[best]])))
+        bits[(lows < highs[best]) & (highs > lows[best])] = -1
+    return intervals
+
+
+def interval_reason(interval: Interval, values: Floats, split: int) -> Reason:
+    inside = (values >= interval[0]) & (values < interval[1])
+    before, after, rows_after = inside[:split].sum(), inside[split:].sum(), len(values) - split
+    bits = saved_bits(before, after, split, rows_after)
+    words, bounds = in_words([interval], ["x"]), within([interval], [(values.min(), values.max())])
+    return Reason(words, float(before / split), float(after / rows_after), float(bits), bounds)
+
+
+def in_words(box: Iterable[Interval], names: Sequence[str]) -> frozenset[str]:
+    """One phrase for each axis on which the box is bounded."""
+    phrases = [_phrase(low, high, name) for (low, high), name in zip(box, names, strict=True)]
+    return frozenset(filter(None, phrases)) or frozenset(["any value"])
+
+
+def within(box: Iterable[Interval], extent: Iterable[Interval]) -> tuple[Interval, ...]:
+    """The box with its open sides closed where the data end."""
+    return tuple(
+        (float(min(max(low, least), most)), float(min(max(high, least), most)))
+        for (low, high), (least, most) in zip(box, extent, strict=True)
+    )
+
+
+def _phrase(low: float, high: float, name: str) -> str:
+    digits = next((digits for digits in range(6, 17) if f"{low:.{digits}g}" != f"{high:.{digits}g}"), 17)
+    if math.isinf(low):
+        return "" if math.isinf(high) else f"{name} < {high:.{digits}g}"
+    return f"{name} >= {low:.{digits}g}" if math.isinf(high) else f"{low:.{digits}g} <= {name} < {high:.{digits}g}"
