@@ -13,24 +13,21 @@ from krimpstream.detectors.results import Reason
 Interval: TypeAlias = tuple[float, float]  # low <= x < high; either may be infinite
 
 _CUTS = 32  # from each sample
-_MOST_INTERVALS = 2
 
 
 def changed_intervals(before: Floats, after: Floats) -> list[Interval]:
-    """The interval whose share differs most between two samples, and the best one beside it if that is telling."""
+    """The interval whose share differs most between two samples, and another if the rest still differs enough."""
     samples = np.sort(before), np.sort(after)
     picks = [sample[np.linspace(0, len(sample) - 1, _CUTS).astype(np.int64)] for sample in samples]
-    cuts = np.unique(np.concatenate([[-math.inf, math.inf], *picks]))
-    cuts = np.delete(cuts, 1)  # nothing lies below the least value
-    below = [sample.searchsorted(cuts) for sample in samples]
+    cuts = np.concatenate([[-math.inf], np.unique(picks)[1:], [math.inf]])
     lows, highs = np.triu_indices(len(cuts), 1)
-    bits = saved_bits(below[0][highs] - below[0][lows], below[1][highs] - below[1][lows], len(before), len(after))
-    intervals: list[Interval] = []
-    while len(intervals) < _MOST_INTERVALS and bits.max() > (2 * math.log2(len(bits)) if intervals else -1):
-        best = bits.argmax()
-        intervals.append((float(cuts[lows[best]]), float(cuts[highs[best]])))
-        bits[(lows < highs[best]) & (highs > lows[best])] = -1
-    return intervals
+    old, new = (below[highs] - below[lows] for below in (sample.searchsorted(cuts) for sample in samples))
+    has_grown = new * len(before) > old * len(after)  # a half-line and the rest tie; name the one that gained
+    best = (saved_bits(old, new, len(before), len(after)) + 1e-6 * has_grown).argmax()
+    beside = np.flatnonzero((lows >= highs[best]) | (highs <= lows[best]))
+    bits = saved_bits(old[beside], new[beside], len(before) - old[best], len(after) - new[best])
+    chosen = [best, beside[bits.argmax()]] if bits.max(initial=0) > 2 * math.log2(len(lows)) else [best]
+    return [(float(cuts[lows[index]]), float(cuts[highs[index]])) for index in chosen]
 
 
 def interval_reason(interval: Interval, values: Floats, split: int) -> Reason:
