@@ -15,7 +15,7 @@ import numpy as np
 from krimpstream._arrays import Codes, Ints
 from krimpstream.errors import KrimpstreamWarning, RowError
 from krimpstream.transactions.flat import FlatRows, from_pairs
-from krimpstream.transactions.items import Item, item_order, sorted_items
+from krimpstream.transactions.items import Item, sorted_items
 from krimpstream.transactions.vocabulary import UNKNOWN, Vocabulary
 
 _IMMUTABLE_ROWS = frozenset({tuple, frozenset})
@@ -76,7 +76,7 @@ def code_rows(rows: Sequence[Any], vocabulary: Vocabulary, first_number: int) ->
 def recode(rows: FlatRows, source: Vocabulary | Sequence[Item], target: Vocabulary) -> FlatRows:
     """Rows in `source`'s codes as rows in `target`'s, which gains the items that it lacks."""
     used, first_position, index = _distinct(rows.codes)
-    items = [source[code] for code in used.tolist()]
+    items = source.items(used.tolist()) if isinstance(source, Vocabulary) else [source[code] for code in used.tolist()]
     mapping = target.lookup(items)
     row_of = rows.row_of_each_code()
     unknown = np.flatnonzero(mapping == UNKNOWN)
@@ -100,7 +100,7 @@ def _distinct(codes: Codes) -> tuple[Ints, Ints, Any]:
 
 
 def _add_in_order(vocabulary: Vocabulary, first_rows: dict[Item, int]) -> None:
-    for item in sorted(_without_missing(first_rows), key=lambda item: (first_rows[item], item_order(item))):
+    for item in sorted(sorted_items(_without_missing(first_rows)), key=first_rows.__getitem__):
         vocabulary.add(item)
 
 

@@ -37,7 +37,8 @@ def item_order(item: Item) -> tuple[int, Any]:
 
 
 def sorted_items(items: Iterable[Item]) -> list[Item]:
-    return sorted(items, key=item_order)
+    items = list(items)
+    return sorted(items, key=None if set(map(type, items)) in ({str}, {int}) else item_order)  # type: ignore[arg-type]
 
 
 def itemset_text(items: Iterable[Item]) -> str:

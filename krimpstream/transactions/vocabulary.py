@@ -11,6 +11,7 @@ from krimpstream._storable import storable
 from krimpstream.transactions.items import Item
 
 UNKNOWN = -1
+_NUMPY_SCALARS = (np.number, np.bool_, np.character)
 
 
 @storable("vocabulary")
@@ -54,7 +55,7 @@ class Vocabulary:
         code = self._codes.get(item)
         if code is not None:
             return code
-        if isinstance(item, np.number | np.bool_ | np.character):
+        if isinstance(item, _NUMPY_SCALARS):
             item = item.item()
         if self._free:
             code = self._free.pop()
@@ -72,6 +73,9 @@ class Vocabulary:
     def known_codes(self, items: Iterable[Item]) -> list[int]:
         """One row's codes, sorted and distinct. Raises KeyError if an item has none."""
         return sorted(set(map(self._codes.__getitem__, items)))
+
+    def items(self, codes: Iterable[int]) -> list[Item]:
+        return list(map(self._items.__getitem__, codes))
 
     def itemset(self, codes: Iterable[int]) -> frozenset[Item]:
         return frozenset(map(self._items.__getitem__, codes))

@@ -1,6 +1,7 @@
 """Placing a change: at the row where the saving of two descriptions over one peaks."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -9,19 +10,15 @@ from krimpstream._kernel import kernel
 from krimpstream.detectors.calibrated.contrast import Contrast
 
 _ROUNDS = 3
-_REACH = 4  # the search goes back this many times the window
+_COARSE_SPLITS, _FINE_SPLITS = 160, 1024
 _NEGLIGIBLE = 12.0
-import os
-
-_B = float(os.environ.get("B", 1))
-_C = float(os.environ.get("C", -4))
-_D = float(os.environ.get("D", 0.5))
+_FAVOUR = 4.0  # bits off each feature's price: that something changed is known already
 
 
-def locate(contrast: Contrast, latest: int | None = None) -> Contrast:
+def locate(contrast: Contrast) -> Contrast:
     """The contrast at its best split. The features are chosen anew after each move, since they depend on the split."""
     for _ in range(_ROUNDS):
-        split = best_split(contrast, contrast.count - 1 if latest is None else latest)
+        split = best_split(contrast)
         near = abs(split - contrast.split) <= contrast.window // 16
         contrast = contrast.moved_to(split)
         if near:
@@ -29,44 +26,63 @@ def locate(contrast: Contrast, latest: int | None = None) -> Contrast:
     return contrast
 
 
-def best_split(contrast: Contrast, latest: int) -> int:
-    """The median of the splits, each weighted by 2 to the power of its saving."""
-    count = contrast.count
-    earliest = min(max(count - _REACH * contrast.window - 32, 1), latest)
-    sizes = np.arange(count + 1)
-    entropy_terms = sizes * np.log2(np.maximum(sizes, 1))
-    windows = count - np.arange(earliest, count)
-    # Stating a second share takes more digits the more rows there are on both sides.
-    precision = _D * np.log2(1 + windows * (count - windows) / count) + _C
-    profile = np.zeros(count - earliest)
-    useful = contrast.bits / contrast.dispersions[0] - contrast.prices > -_NEGLIGIBLE
-    _add_profits(
-        contrast.flags[useful],
-        *(contrast.supports[useful], _B * contrast.prices[useful], 1 / contrast.dispersions[0][useful]),
-        *(precision, entropy_terms, profile),
-    )
-    profile = profile[: latest - earliest + 1]
+def best_split(contrast: Contrast) -> int:
+    """The median of the splits, each weighted by 2 to the power of its saving. A coarse pass narrows the range."""
+    earliest, latest = 1, contrast.count - 1
+    if latest > _COARSE_SPLITS:
+        windows = np.geomspace(1, latest, _COARSE_SPLITS).round().astype(np.int64)
+        splits = np.unique([*(contrast.count - windows), *windows[::4], contrast.split])
+        profile = _profile(contrast, splits)
+        likely = np.flatnonzero(profile > profile.max() - 2 * _NEGLIGIBLE)
+        earliest, latest = splits[max(likely[0] - 2, 0)], splits[min(likely[-1] + 2, len(splits) - 1)]
+    splits = np.arange(earliest, latest + 1, (latest - earliest) // _FINE_SPLITS + 1)
+    profile = _profile(contrast, splits)
     weights = np.cumsum(np.exp2(profile - profile.max()))
-    return earliest + int(np.searchsorted(weights, weights[-1] / 2))
+    return int(splits[np.searchsorted(weights, weights[-1] / 2)])
+
+
+def _profile(contrast: Contrast, splits: Ints) -> Floats:
+    count, trust = contrast.count, 1 / contrast.dispersions[0]
+    # Stating a second share takes more digits the more rows there are on both sides.
+    precision = np.log2(1 + splits * (count - splits) / count) / 2 - _FAVOUR
+    profile = np.zeros(len(splits))
+    for feature in range(len(contrast.itemsets)):
+        flags, support = contrast.flags[feature], int(contrast.supports[feature])
+        _add_profits(
+            flags,
+            support,
+            trust[feature],
+            contrast.prices[feature] + precision,
+            splits,
+            _entropy_terms(count.bit_length()),
+            profile,
+        )
+    return profile
+
+
+@cache
+def _entropy_terms(bit_length: int) -> Floats:
+    sizes = np.arange(1 << bit_length)
+    return sizes * np.log2(np.maximum(sizes, 1))
 
 
 @kernel
 def _add_profits(
-    flags: Flags, supports: Ints, prices: Floats, trust: Floats, precision: Floats, terms: Floats, profile: Floats
+    flags: Flags, support: int, trust: float, costs: Floats, splits: Ints, terms: Floats, profile: Floats
 ) -> None:
-    """For each of the last splits, add log2(1 + 2^profit) over the features: each may have changed, or not."""
-    count = flags.shape[1]
-    earliest = count - len(profile)
-    for feature in range(len(flags)):
-        support, after = supports[feature], 0
-        whole = terms[count] - terms[support] - terms[count - support]
-        for split in range(count - 1, earliest - 1, -1):
-            after += flags[feature, split]
-            window, before = count - split, support - after
-            parts = terms[window] - terms[after] - terms[window - after]
-            parts += terms[split] - terms[before] - terms[split - before]
-            profit = (whole - parts) * trust[feature] - prices[feature] - precision[split - earliest]
-            if profit > _NEGLIGIBLE:
-                profile[split - earliest] += profit
-            elif profit > -_NEGLIGIBLE:
-                profile[split - earliest] += math.log2(1 + 2.0**profit)
+    """Add log2(1 + 2^profit) at each split: the feature may have changed there, or not. `terms[n]` is n log2 n."""
+    count = counted = len(flags)
+    whole = terms[count] - terms[support] - terms[count - support]
+    after = 0
+    for index in range(len(splits) - 1, -1, -1):
+        split = splits[index]
+        for row in range(np.uint64(split), np.uint64(counted)):
+            after += flags[row]
+        counted, window, before = split, count - split, support - after
+        parts = terms[window] - terms[after] - terms[window - after]
+        parts += terms[split] - terms[before] - terms[split - before]
+        profit = (whole - parts) * trust - costs[index]
+        if profit > _NEGLIGIBLE:
+            profile[index] += profit
+        elif profit > -_NEGLIGIBLE:
+            profile[index] += math.log2(1 + 2.0**profit)

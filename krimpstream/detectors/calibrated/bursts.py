@@ -13,23 +13,31 @@ from krimpstream.detectors.calibrated.saving import BITS_PER_NAT
 from krimpstream.transactions.flat import FlatRows
 
 LAGS = 1 << np.arange(10)
+LONGEST_BURST = 64
+_RESTLESS_CHANGES, _RESTLESS_ROWS = 8, 160
 _BLOCK_ROWS = 16
 _LEAST_BATCH = 32
 _PRIOR_BATCHES = 4  # the weight of the stream's dispersion in a feature's
 _PRIOR_FREEDOM = 24
 
 
-def stream_dispersion(rows: FlatRows, boundaries: list[int]) -> float:
+def stream_dispersion(rows: FlatRows, segment_lengths: dict[int, int]) -> float:
     """1 if near rows are no more alike than far ones. Else the dispersion of a feature that lasts as the likeness does.
 
-    Rows are not compared across the `boundaries`, where the stream is known to have changed.
+    `segment_lengths` has, for each row at which a change was seen, the length of the segment that it ended. Rows are
+    not compared across these changes, unless the segments are so short that they are better thought of as bursts.
     """
+    lengths = list(segment_lengths.values())
+    restless = len(lengths) >= _RESTLESS_CHANGES and np.mean(lengths[-_RESTLESS_CHANGES:]) < _RESTLESS_ROWS
+    boundaries = [row for row, length in segment_lengths.items() if length >= LONGEST_BURST and not restless]
     likeness = np.full((len(LAGS), rows.row_count), np.nan)
     starts = np.array([0, *boundaries], np.int64)
     run_start = starts[np.searchsorted(starts, np.arange(rows.row_count), "right") - 1]
     _fill_likeness(rows, run_start, np.full(int(rows.codes.max(initial=0)) + 1, -1, np.int32), likeness)
     # A young stream gets the benefit of the doubt: it has had few bursts to show.
     needed = float(np.interp(math.log2(max(rows.row_count, 1)), [6, 11], [1.5, 4.0]))
+    if len(lengths) - len(boundaries) >= 2:
+        needed = min(needed, 1.5)
     if max(_significance(likeness[0] - likeness[far]) for far in (2, 4)) < needed:
         return 1.0
     drops = likeness[:-1] - likeness[1:]

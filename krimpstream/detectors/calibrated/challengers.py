@@ -49,8 +49,8 @@ def find_challengers(rows: FlatRows, windows: list[int], least_profit: float) ->
     best = _Best(np.full((KEPT, LARGEST), -1), np.zeros(KEPT, np.int64), np.full(KEPT, float(least_profit)))
     _search(search, best, np.empty((LARGEST + 1, columns.shape[1]), np.uint64))
     found = [
-        Challenger(tuple(sorted(codes[members[members >= 0]].tolist())), int(window), float(profit))
-        for members, window, profit in zip(*best, strict=True)
+        Challenger(tuple(sorted(int(codes[member]) for member in members if member >= 0)), window, profit)
+        for members, window, profit in zip(*(array.tolist() for array in best), strict=True)
         if window
     ]
     return sorted(found, key=lambda challenger: -challenger.profit)
@@ -62,11 +62,11 @@ def _ranked_columns(rows: FlatRows, supports: Ints, padding: int) -> tuple[Ints,
     variance = supports[varying] * (rows.row_count - supports[varying])
     codes = varying[np.argsort(-variance, kind="stable")[: BREADTH[1]]]
     columns = item_columns(rows, codes, padding)
-    spread = np.minimum(supports[codes], rows.row_count - supports[codes])
+    spread = np.minimum(supports[codes], rows.row_count - supports[codes])[: 2 * BREADTH[3]]
+    later, earlier = np.nonzero(np.tril(spread[:, None] == spread, -1))
+    differing = np.bitwise_count(columns[later] ^ columns[earlier]).sum(axis=1)
     repeats = np.zeros(len(codes), bool)
-    for index in np.flatnonzero(spread[1:] == spread[:-1]) + 1:
-        differing = np.bitwise_count(columns[:index][spread[:index] == spread[index]] ^ columns[index]).sum(axis=1)
-        repeats[index] = (differing % rows.row_count == 0).any()
+    repeats[later[differing % rows.row_count == 0]] = True
     order = np.argsort(repeats, kind="stable")
     return codes[order], columns[order]
 

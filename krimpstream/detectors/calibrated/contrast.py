@@ -14,7 +14,17 @@ from krimpstream.detectors.calibrated.saving import item_prices, savings, size_p
 from krimpstream.transactions.flat import FlatRows
 
 ITEMS_WEIGHED = 64
+_CARRIED = 16
 _HOPELESS_PROFIT = -12.0
+
+
+def varied(itemsets: list[Itemset]) -> list[Itemset]:
+    """The itemsets, best first, less those that mostly repeat a better one: they would count its luck again."""
+    kept: list[Itemset] = []
+    for itemset in itemsets:
+        if all(2 * len(set(itemset) & set(other)) <= min(len(itemset), len(other)) for other in kept):
+            kept.append(itemset)
+    return kept
 
 
 class Contrast:
@@ -39,7 +49,7 @@ class Contrast:
         self.bits = self.savings(self.after, self.supports)
 
     def price(self, itemset: Itemset) -> float:
-        return float(sum(self.item_prices[code] for code in itemset)) + size_price(len(itemset))
+        return sum(map(self.item_prices.item, itemset)) + size_price(len(itemset))
 
     def savings(self, after: Ints, supports: Ints) -> Floats:
         return savings(after, supports, self.window, self.count)
@@ -58,17 +68,17 @@ class Contrast:
         return discounted(self.bits, shares, self.split * self.window / self.count, *self.dispersions) - self.prices
 
     def patterns(self) -> list[Itemset]:
-        """The features of several items."""
-        return [itemset for itemset in self.itemsets if len(itemset) > 1]
+        """The features that profit most, to be carried over to a related contrast."""
+        best = np.argsort(-self.profits, kind="stable")[:_CARRIED]
+        return varied([self.itemsets[index] for index in best if self.profits[index] > _HOPELESS_PROFIT])
 
     def moved_to(self, split: int) -> "Contrast":
         if split == self.split:
             return self
-        best = [self.itemsets[index] for index in np.argsort(-self.profits, kind="stable")[:4]]
-        return Contrast(self.rows, split, self.stream_dispersion, [*self.patterns(), *best])
+        return Contrast(self.rows, split, self.stream_dispersion, self.patterns())
 
     def with_challengers(self) -> "Contrast":
-        found = [challenger.itemset for challenger in find_challengers(self.rows, [self.window], 0.0)]
+        found = varied([challenger.itemset for challenger in find_challengers(self.rows, [self.window], 0.0)])
         return Contrast(self.rows, self.split, self.stream_dispersion, [*self.itemsets, *found]) if found else self
 
     def _moved_items(self, known: Any) -> list[Itemset]:

@@ -106,46 +106,55 @@ class CalibratedStreamKrimp(Detector):
         contrast = sharpen(contrast)
         row = first_row + contrast.split
         if self.min_effect and _size(explain(contrast)) < self.min_effect:
+            self._watch.scan.floor = now
             return
         if self._suspect is not None:
             if self._suspect.absorbs(self._segment(), row, fit_marker(contrast), first_row, self.history):
                 self._watch.restart(row)
                 return
-            self._close(self._suspect, row)
+            if not self._close(self._suspect, row):  # the alarm was raised against what is now dismissed
+                self._dismiss(self._suspect)
+                return
         self._suspect = Suspect(contrast, first_row)
         self._watch.restart(row)
         self._act_on_verdict(self._suspect)
 
     def _act_on_verdict(self, suspect: Suspect) -> None:
-        if suspect.verdict == "open":
-            return
-        if suspect.verdict == "dismissed" or not self._close(suspect, self._watch.scan.stop):
-            self._watch.scan.floor = suspect.seen_at
+        if suspect.verdict == "settled" and self._close(suspect, self._watch.scan.stop):
+            self._suspect = None
+            self._watch.restart(self._steady_from)
+        elif suspect.verdict != "open":
+            self._dismiss(suspect)
+
+    def _dismiss(self, suspect: Suspect) -> None:
+        """The suspect's rows rejoin the segment, as rows to compare with and no longer as rows to test."""
         self._suspect = None
+        self._watch.scan.floor = suspect.seen_at
         self._watch.restart(self._steady_from)
 
     def _close(self, suspect: Suspect, until: int) -> bool:
-        """Settle the suspect on the rows up to `until`, unless it turns out too small."""
-        before, explanations = self._explain(suspect, until)
-        if _size(explanations) < self.min_effect:
+        """Settle the suspect on the rows up to `until`, unless it turns out too small, or a burst."""
+        burstier = self._watch.fresh_dispersion(urgent=True) > 1.25 * suspect.stream_dispersion
+        contrast = self._contrast(suspect, until)
+        explanations, before = explain(contrast), contrast.rows.span(0, contrast.split)
+        if _size(explanations) < self.min_effect or (burstier and not self._watch.outlasts_bursts(contrast)):
             return False
         regime = self._regimes.identify(before, self._watch.dispersion, self.min_effect)
         self._regimes.remember(regime, before, [explanation.itemset for explanation in explanations[:3]])
         self._settle(self._change(suspect, explanations), regime, self._code_table(before))
-        self._steady_from = suspect.end
+        # The end of a drift is only an estimate, and its last traces must not pass for a change of their own.
+        self._steady_from = suspect.end + min(suspect.end - suspect.start, 2 * (until - suspect.end)) // 4
         return True
 
-    def _explain(self, suspect: Suspect, until: int) -> tuple[FlatRows, list[Explanation]]:
-        """The rows before the change, and how those after it differ."""
+    def _contrast(self, suspect: Suspect, until: int) -> Contrast:
+        """The rows before the change against those after it, without those of a drift."""
         segment = self._segment()
         before = segment.between(segment.start, suspect.start)
-        if before.row_count < min(suspect.before.row_count, 64) or (
-            segment.start > self._steady_from and before.row_count < suspect.before.row_count
-        ):
+        if not before.row_count or (segment.start > self._steady_from and before.row_count < suspect.before.row_count):
             before = suspect.before
         after = segment.between(min(suspect.end, until - max((until - suspect.start) // 4, 1)), until)
-        contrast = Contrast(concatenate([before, after]), before.row_count, segment.stream_dispersion, suspect.patterns)
-        return before, explain(contrast.with_challengers())
+        rows = concatenate([before, after])
+        return Contrast(rows, before.row_count, segment.stream_dispersion, suspect.patterns).with_challengers()
 
     def _change(self, suspect: Suspect, explanations: list[Explanation]) -> Change:
         return Change(
@@ -179,7 +188,7 @@ class CalibratedStreamKrimp(Detector):
     def _pending_change(self) -> Change | None:
         if self._suspect is None:
             return None
-        explanations = self._explain(self._suspect, self._consumed)[1]
+        explanations = explain(self._contrast(self._suspect, self._consumed))
         return self._change(self._suspect, explanations) if _size(explanations) >= self.min_effect else None
 
     def _counters(self) -> dict[str, float]:

@@ -10,8 +10,9 @@ from krimpstream.detectors.calibrated.columns import Itemset, itemset_flags
 from krimpstream.detectors.calibrated.contrast import Contrast
 from krimpstream.transactions.flat import FlatRows
 
-_STEPS_PER_BIT = 8  # whole-number weights add up the same on every machine
+_STEPS_PER_BIT = 16  # whole-number weights add up the same on every machine
 _DOUBT_ROWS = 8
+_LEAST_BELIEF = 0.02
 
 
 @storable("calibrated-marker")
@@ -33,23 +34,43 @@ class MarkerFit(NamedTuple):
 
 
 def fit_marker(contrast: Contrast) -> MarkerFit:
-    """Weigh each feature by the bits it shortens a new row's code, times the belief that it changed at all."""
-    before = (contrast.supports - contrast.after + 0.5) / (contrast.split + 1)
-    after = (contrast.after + 0.5 * (before + contrast.after / contrast.window)) / (contrast.window + 1)
+    """Weigh each feature by the bits it shortens a new row's code, times the belief that it changed at all.
+
+    Each row is marked as if it had been left out of the fit; else the marks would show a step at any split.
+    """
     profits = contrast.profits
     belief = 1 / (1 + np.exp2(np.clip(min(profits.max(initial=-50), 0) - profits, -50, 50)))
-    weights = np.rint(_STEPS_PER_BIT * belief * np.log2(after * (1 - before) / (before * (1 - after)))).astype(np.int64)
-    used = np.flatnonzero(weights)
-    scores = _scores(contrast.flags[used], weights[used])
-    lowest = int(scores.min())
-    reaching = np.bincount(scores - lowest)[::-1].cumsum()[::-1]
-    reaching_after = np.bincount(scores[contrast.split :] - lowest, minlength=len(reaching))[::-1].cumsum()[::-1]
+    used = np.flatnonzero(belief > _LEAST_BELIEF)
+    split, window, scale = contrast.split, contrast.window, _STEPS_PER_BIT * belief[used]
+    after, before = contrast.after[used], (contrast.supports - contrast.after)[used]
+
+    def evidence(present: int, old: int, new: int) -> Ints:
+        """What a feature's presence or absence says, with a row like that taken from the old or the new part."""
+        was = (np.maximum(before - present * old, 0) + 0.5) / (split - old + 1)
+        now = (np.maximum(after - present * new, 0) + was) / (window - new + 1)
+        ratio = now / was if present else np.maximum(1 - now, 1e-9) / np.maximum(1 - was, 1e-9)
+        return np.rint(scale * np.log2(ratio)).astype(np.int64)
+
+    base = evidence(0, 0, 0)
+    parts = []
+    for flags, side in ((contrast.flags[used, :split], (1, 0)), (contrast.flags[used, split:], (0, 1))):
+        absent = evidence(0, *side)
+        parts.append(_scores(flags, evidence(1, *side) - absent) + int((absent - base).sum()))
+    scores = np.concatenate(parts)
+    threshold, gap = _best_threshold(scores, contrast)
+    marker = Marker([contrast.itemsets[index] for index in used], evidence(1, 0, 0) - base, threshold)
+    return MarkerFit(marker, scores >= threshold, gap * window / (window + _DOUBT_ROWS))
+
+
+def _best_threshold(scores: Ints, contrast: Contrast) -> tuple[int, float]:
+    """The threshold that saves most, and the largest rise in the share of rows that reach any threshold."""
+    levels = np.unique(scores)
+    reaching = contrast.count - np.searchsorted(np.sort(scores), levels)
+    reaching_after = contrast.window - np.searchsorted(np.sort(scores[contrast.split :]), levels)
     old, new = contrast.shares(reaching_after, reaching)
-    threshold = lowest + int(np.argmax(contrast.savings(reaching_after, reaching) * (new > old)))
-    gap = float((new - old).max()) * contrast.window / (contrast.window + _DOUBT_ROWS)
-    return MarkerFit(
-        Marker([contrast.itemsets[index] for index in used], weights[used], threshold), scores >= threshold, gap
-    )
+    best = int(np.argmax(contrast.savings(reaching_after, reaching) * (new > old)))
+    # Half way to the score below, since rows that come later score a little differently.
+    return int(levels[best] + levels[max(best - 1, 0)] + 1) // 2, float((new - old).max())
 
 
 def _scores(flags: Flags, weights: Ints) -> Ints:

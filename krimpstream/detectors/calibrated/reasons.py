@@ -8,7 +8,7 @@ from krimpstream._arrays import Flags
 from krimpstream.detectors.calibrated.columns import Itemset, count_flags, itemset_flags
 from krimpstream.detectors.calibrated.contrast import Contrast
 
-MOST_REASONS = 10
+MOST_REASONS = 16
 _LONGEST = 8
 _LEAST_PROFIT = 3.0
 _KEPT_SAVING = 0.85  # of a reason's, when a companion joins it
@@ -43,6 +43,7 @@ def explain(contrast: Contrast) -> list[Explanation]:
         chosen.append(_explanation(contrast, itemset, flags, bits[best] / max(contrast.bits[best], 1e-9)))
         touched = [index for index, other in enumerate(contrast.itemsets) if not set(other).isdisjoint(itemset)]
         uncovered[touched] &= ~flags
+        items.update((code, items[code] & ~flags) for code in itemset)
         left = contrast.savings(count_flags(uncovered[touched, contrast.split :]), count_flags(uncovered[touched]))
         bits[touched] = np.minimum(bits[touched], left)
         bits[best] = 0

@@ -1,6 +1,7 @@
 """The bits saved by describing where a feature occurs in two parts instead of one, and a feature's price."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -53,6 +54,7 @@ def item_prices(supports: Ints) -> Floats:
     return np.log2(max(int(supports.sum()), 1) / np.maximum(supports, 1))
 
 
+@cache
 def size_price(size: int) -> float:
     """What an itemset costs beyond its items: a bit for each further item, less the bits of their order.
 

@@ -17,7 +17,8 @@ from krimpstream.detectors.calibrated.history import History
 from krimpstream.detectors.calibrated.saving import could_save, saving
 
 _NOISE_BITS = 2.0  # an item's saving counts towards the screen from here
-_BAR_DECAY = 0.998  # a look; against the rise after a vain test, about one look in 70 is tested
+_FEW_BURSTS = 32
+_BAR_DECAY = 0.999  # a look; against the rise after a vain test, about one look in 140 is tested
 
 
 class Suspicion(NamedTuple):
@@ -46,7 +47,7 @@ class Scan:
         self.budgets = np.array([item_budget(window, len(windows), rows_per_false_alarm) for window in windows])
         self.start = self.stop = 0
         self.floor = 0  # no window reaches back past this row
-        self.bar = np.zeros(2)  # what the screen must pass, and its latest value
+        self.bar = np.array([0.0, 0.0, 1.0])  # what the screen must pass, its latest value, the stream's dispersion
         self.supports = np.zeros(0, np.int32)
         self.dispersions = np.zeros(0, np.float32)  # as last measured, so that a bursty item is not suspected anew
         self._counts = np.zeros(0, np.int32)
@@ -55,7 +56,7 @@ class Scan:
         self._cursor = np.zeros(4, np.int64)
 
     def budget(self, window: int) -> float:
-        return float(self.budgets[(window // LOOK_ROWS).bit_length() - 1])
+        return float(self.budgets[max((window // LOOK_ROWS).bit_length() - 1, 0)])
 
     def reserve(self, code_limit: int) -> None:
         code_limit += 1  # listing writes one place ahead
@@ -118,12 +119,12 @@ def _advance(
     start, stop = cursor[0], cursor[1]
     cursor[2] = cursor[3] = 0
     while stop < len(offsets) - 1 and cursor[2] == 0 and cursor[3] == 0:
-        for position in range(offsets[stop], offsets[stop + 1]):
-            supports[codes[position]] += 1
+        for code in codes[offsets[stop] : offsets[stop + 1]]:
+            supports[np.uint32(code)] += 1
         stop += 1
         if stop - start > history_rows:
-            for position in range(offsets[start], offsets[start + 1]):
-                supports[codes[position]] -= 1
+            for code in codes[offsets[start] : offsets[start + 1]]:
+                supports[np.uint32(code)] -= 1
             start += 1
         row = stop + shift
         if row % LOOK_ROWS == 0:
@@ -145,16 +146,17 @@ def _look(
         window = LOOK_ROWS << level
         if window > longest:
             break
-        for position in range(offsets[rows - window], offsets[rows - counted]):
-            tallies.counts[codes[position]] += 1
+        for code in codes[offsets[rows - window] : offsets[rows - counted]]:
+            tallies.counts[np.uint32(code)] += 1
         # The rows just before the window name the items that have gone missing from it.
-        for position in range(offsets[max(rows - window - window // 4, 0)], offsets[rows - counted - counted // 4]):
-            code = codes[position]
-            tallies.touched[listed] = code
-            listed += 1 - tallies.listed[code]
-            tallies.listed[code] = 1
+        for code in codes[offsets[max(rows - window - window // 4, 0)] : offsets[rows - counted - counted // 4]]:
+            tallies.touched[np.uint32(listed)] = code
+            listed += 1 - tallies.listed[np.uint32(code)]
+            tallies.listed[np.uint32(code)] = 1
         counted = window
-        best, spread = _weigh_items(tallies, listed, window, rows, offsets[rows] - offsets[0])
+        # A few bursts are too few to show that an item comes in none.
+        least_dispersion = bar[2] if window <= _FEW_BURSTS * bar[2] else 1.0
+        best, spread = _weigh_items(tallies, listed, window, rows, offsets[rows] - offsets[0], least_dispersion)
         if best > budgets[level]:
             levels |= 1 << level
         if spread > bar[0]:
@@ -166,16 +168,18 @@ def _look(
 
 
 @subkernel
-def _weigh_items(tallies: _Tallies, listed: int, window: int, rows: int, occurrences: int) -> tuple[float, float]:
+def _weigh_items(
+    tallies: _Tallies, listed: int, window: int, rows: int, occurrences: int, least_dispersion: float
+) -> tuple[float, float]:
     """The best saving of an item less its price, and the savings of all items beyond noise."""
     best = spread = 0.0
     for index in range(listed):
-        code = tallies.touched[index]
+        code = np.uint32(tallies.touched[index])
         after, support = np.int64(tallies.counts[code]), np.int64(tallies.supports[code])
-        if after < 3 and support * window < 2 * rows:  # too few to tell, and most of a sparse alphabet
+        if (after < 3) & (support * window < 2 * rows):  # too few to tell, and most of a sparse alphabet
             continue
         if could_save(2 * _NOISE_BITS, after, support, window, rows):
-            bits = saving(after, support, window, rows) / tallies.dispersions[code]
+            bits = saving(after, support, window, rows) / max(tallies.dispersions[code], least_dispersion)
             spread += max(bits - _NOISE_BITS, 0.0)
             if bits > 2 * _NOISE_BITS:
                 best = max(best, bits - math.log2(occurrences / support))

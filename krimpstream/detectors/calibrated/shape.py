@@ -9,7 +9,7 @@ from krimpstream._storable import storable
 
 _BLOCKS = 40
 _KEPT_POINTS = 512
-_LEAST_PLATEAU = 0.4  # of the ramp's length
+_LEAST_PLATEAU = 0.5  # of the ramp's length
 
 
 @storable("calibrated-trace")

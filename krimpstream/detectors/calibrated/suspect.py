@@ -8,21 +8,23 @@ from krimpstream._arrays import Flags
 from krimpstream._storable import storable
 from krimpstream.detectors.calibrated.boundary import locate
 from krimpstream.detectors.calibrated.budget import LOOK_ROWS
-from krimpstream.detectors.calibrated.bursts import feature_dispersions
+from krimpstream.detectors.calibrated.bursts import LONGEST_BURST, feature_dispersions
 from krimpstream.detectors.calibrated.columns import Itemset
 from krimpstream.detectors.calibrated.contrast import Contrast
 from krimpstream.detectors.calibrated.marker import MarkerFit, fit_marker
 from krimpstream.detectors.calibrated.regimes import sample
 from krimpstream.detectors.calibrated.shape import Shapes, Trace, block_edges, fit_shapes, level_bits, trace_from
-from krimpstream.transactions.flat import FlatRows
+from krimpstream.transactions.flat import FlatRows, concatenate
 
 PLAIN_GAP = 0.35  # a change that shows in this share of the rows at once is no start of a drift
 SHORTEST_DRIFT = 64
 _SEARCHED_WINDOW = 96  # shorter windows hold too few rows to place a change by itemsets
+_HOLD_ROWS = 40
 _DECISIVE_BITS = 9.0
+_LEVEL_BITS = 12.0
 _CONFIRMING_BITS = 6.0
 _PATIENCE = 3  # times the rows that it took to see the change
-_LEAST_PATIENCE = 384
+_LEAST_PATIENCE = 1536
 _LONGEST_DRIFT = 64  # histories
 
 
@@ -60,7 +62,9 @@ class Suspect:
     def __init__(self, contrast: Contrast, first_row: int) -> None:
         self.seen_at = first_row + contrast.count
         self.start = self.end = self.step = first_row + contrast.split
-        self.latest_alarm = self.step
+        self.stream_dispersion = contrast.stream_dispersion
+        # What follows a short segment may be just the next burst.
+        self.hold_until = self.step + _HOLD_ROWS if contrast.split < 2 * LONGEST_BURST else 0
         self.deadline = self.step + max(_PATIENCE * contrast.window, _LEAST_PATIENCE)
         self.before = sample(contrast.rows.span(0, contrast.split))  # a long drift outlasts the history
         self.patterns: list[Itemset] = contrast.patterns()
@@ -90,8 +94,11 @@ class Suspect:
         one = self._shapes(trace, [self.step, row])
         two_steps = level_bits(trace, sorted([int(trace.rows[0]), self.step, row, stretch.stop]))
         apart = min(two_steps, own.ramp_bits + level_bits(trace, [int(self.trace.rows[-1]), stretch.stop]))
-        if shared > whole / 8 and (min(one.ramp_bits, one.step_bits) - apart) / self.dispersion < 2 * _DECISIVE_BITS:
-            self.latest_alarm, self.trace = row, trace.thinned()
+        fits = (min(one.ramp_bits, one.step_bits) - apart) / self.dispersion < 2 * _DECISIVE_BITS
+        # Few drifts are straight lines, so one that goes on in its direction need not fit, unless it jumps.
+        drifts_on = self.start < self.end and not (fit.gap >= PLAIN_GAP and stretch.stop - row <= SHORTEST_DRIFT)
+        if (shared > whole / 8 or self._leads_to(fit, row - first_row)) and (fits or drifts_on):
+            self.trace = trace.thinned()
             self.deadline = max(self.deadline, row + _PATIENCE * (stretch.stop - row))
             self.review_at = stretch.stop
             return True
@@ -99,6 +106,11 @@ class Suspect:
         self.end = min(self.end, row - 1)
         self.start = min(self.start, self.end)
         return False
+
+    def _leads_to(self, later: MarkerFit, split: int) -> bool:
+        """Whether a later alarm's marker had already risen more during this change than it did at that alarm."""
+        at_first, before, after = later.marker.marks(self.before), later.marks[:split], later.marks[split:]
+        return bool(before.mean() - at_first.mean() > max(after.mean() - before.mean(), 0))
 
     def _follow(self, stretch: Stretch, history_rows: int) -> float:
         """Bring the trace up to date: with a fresh marker while rows from before the change are at hand."""
@@ -111,17 +123,31 @@ class Suspect:
             else:
                 self.trace = self.trace.extended(self.marker.marks(stretch.between(reached, stretch.stop)))
             return 0.0
-        contrast = sharpen(Contrast(stretch.rows, self.step - stretch.start, stretch.stream_dispersion, self.patterns))
-        fit = fit_marker(contrast)
-        self.step, self.marker = stretch.start + contrast.split, fit.marker
-        best = np.argsort(-contrast.profits, kind="stable")[:16]
-        self.patterns = [contrast.itemsets[index] for index in best]
-        self.dispersion = _dispersion(fit.marks, contrast.split, stretch.stream_dispersion)
-        self.trace = trace_from(stretch.start, fit.marks)
-        return fit.gap
+        if self.start < self.end:  # the far end of a drift shows best where it is heading
+            before = stretch.between(stretch.start, self.start)
+            latest = stretch.between(stretch.stop - (stretch.stop - self.start) // 3, stretch.stop)
+            before = before if before.row_count > self.before.row_count // 2 else self.before
+            contrast = Contrast(
+                concatenate([before, latest]), before.row_count, stretch.stream_dispersion, self.patterns
+            )
+            self.marker = fit_marker(contrast).marker
+            marks, gap = self.marker.marks(stretch.rows), 0.0
+        else:
+            contrast = sharpen(
+                Contrast(stretch.rows, self.step - stretch.start, stretch.stream_dispersion, self.patterns)
+            )
+            self.step = stretch.start + contrast.split
+            self.marker, marks, gap = fit_marker(contrast)
+        self.patterns = contrast.patterns()
+        self.dispersion = _dispersion(marks, max(self.step - stretch.start, 1), stretch.stream_dispersion)
+        self.trace = trace_from(stretch.start, marks)
+        return gap
 
     def _judge(self, gap: float, longest_wait: int) -> None:
         now = int(self.trace.rows[-1])
+        if now < self.hold_until:
+            self.review_at = self.hold_until + -self.hold_until % LOOK_ROWS
+            return
         if gap >= PLAIN_GAP and now - min(self.start, self.step) <= SHORTEST_DRIFT:
             self.start = self.end = self.step
             self.verdict = "settled"
@@ -136,10 +162,10 @@ class Suspect:
             self.verdict = "settled"
         else:
             lasting = self._fresh_bits(now) > _CONFIRMING_BITS
-            level = (shapes.rising_bits - shapes.step_bits) / self.dispersion > _DECISIVE_BITS
+            level = (shapes.rising_bits - shapes.step_bits) / self.dispersion > _LEVEL_BITS
             if now >= self.deadline or (lasting and level):
                 self.verdict = "settled" if lasting else "dismissed"
-        self.review_at = now + max(min((now - self.start) // 5, longest_wait) // LOOK_ROWS, 1) * LOOK_ROWS
+        self.review_at = now + max(min((now - self.start) // 3, longest_wait) // LOOK_ROWS, 1) * LOOK_ROWS
         self.trace = self.trace.thinned()
 
     def _shapes(self, trace: Trace, steps: list[int]) -> Shapes:

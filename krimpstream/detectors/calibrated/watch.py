@@ -1,6 +1,7 @@
 """Did it change? The three tests of a segment's latest rows, each against its budget."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,11 +9,12 @@ from krimpstream._storable import storable
 from krimpstream.detectors.calibrated.boundary import locate
 from krimpstream.detectors.calibrated.budget import LOOKS_PER_WINDOW, itemset_budget, order_budget
 from krimpstream.detectors.calibrated.bursts import feature_dispersions, stream_dispersion
-from krimpstream.detectors.calibrated.challengers import find_challengers
+from krimpstream.detectors.calibrated.challengers import BREADTH, find_challengers
 from krimpstream.detectors.calibrated.contrast import Contrast
 from krimpstream.detectors.calibrated.history import History
 from krimpstream.detectors.calibrated.marker import fit_marker
 from krimpstream.detectors.calibrated.ordering import order_saving
+from krimpstream.detectors.calibrated.partners import find_partners
 from krimpstream.detectors.calibrated.scan import Scan, Suspicion
 
 SEARCH_ROWS = 128  # itemsets are searched for this often in a young segment, and in windows from this size
@@ -20,7 +22,7 @@ _LONGEST_SEARCH_PERIOD = 1024
 _NEAR_ROWS = 4096  # all searches but every fourth stay within these
 _LEAST_BAG = 768
 _BURST_ROWS = 4096
-_LONGEST_BURST = 64  # a segment shorter than this counts as a burst when burstiness is learnt
+_KEPT_BOUNDARIES = 64
 
 
 @storable("calibrated-watch")
@@ -37,8 +39,7 @@ class Watch:
 
     def restart(self, row: int) -> None:
         """Let the segment under test begin at `row`."""
-        recent = [known for known in self.boundaries if self.scan.stop - 2 * _BURST_ROWS < known < row]
-        self.boundaries = [*recent, row]
+        self.boundaries = [*(known for known in self.boundaries if known < row), row][-_KEPT_BOUNDARIES:]
         self.scan.restart(self.history, row)
 
     def check(self, suspicion: Suspicion) -> Contrast | None:
@@ -46,6 +47,10 @@ class Watch:
             if contrast := self._check_items(window):
                 return contrast
         return self._check_order(suspicion.order_window) if suspicion.order_window else None
+
+    def outlasts_bursts(self, contrast: Contrast) -> bool:
+        """Whether some feature is over budget with bursts allowed for."""
+        return bool(contrast.profits.max(initial=0) > self.scan.budget(min(contrast.window, SEARCH_ROWS)))
 
     def next_search(self) -> int:
         return self.scan.stop - self.scan.stop % SEARCH_ROWS + SEARCH_ROWS
@@ -59,7 +64,8 @@ class Watch:
             return None
         if now % _LONGEST_SEARCH_PERIOD == 0:
             scan.relax()
-        count = age if now % (4 * period) == 0 else min(age, _NEAR_ROWS)
+        thorough = now % (4 * period) == 0
+        count = age if thorough else min(age, _NEAR_ROWS)
         longest = min(count - SEARCH_ROWS // 2, now - scan.floor)
         windows = [SEARCH_ROWS << level for level in range((max(longest, 0) // SEARCH_ROWS).bit_length())]
         if not windows:
@@ -67,9 +73,11 @@ class Watch:
         budget = itemset_budget(period, len(windows), self.rows_per_false_alarm)
         rows = self.history.rows(now - count, now)
         found = find_challengers(rows, windows, budget)
+        if thorough and np.count_nonzero(scan.supports) > BREADTH[2]:
+            found += find_partners(rows, windows, budget)
         for window in dict.fromkeys(challenger.window for challenger in found):
             itemsets = [challenger.itemset for challenger in found if challenger.window == window]
-            contrast = Contrast(rows, count - window, self._stream_dispersion(urgent=True), itemsets)
+            contrast = Contrast(rows, count - window, self.fresh_dispersion(urgent=True), itemsets)
             if contrast.profits[: len(itemsets)].max() > budget:
                 return contrast
         return None
@@ -77,7 +85,7 @@ class Watch:
     def _check_items(self, window: int) -> Contrast | None:
         scan = self.scan
         rows = self.history.rows(scan.start, scan.stop)
-        contrast = Contrast(rows, rows.row_count - window, self._stream_dispersion(urgent=True), known=scan.dispersions)
+        contrast = Contrast(rows, rows.row_count - window, self.fresh_dispersion(urgent=True), known=scan.dispersions)
         if contrast.profits.max(initial=0) > scan.budget(window):
             return contrast
         bursty = contrast.dispersions[0] > 1
@@ -87,7 +95,7 @@ class Watch:
 
     def _check_order(self, window: int) -> Contrast | None:
         scan = self.scan
-        now, dispersion = scan.stop, self._stream_dispersion(urgent=False)
+        now, dispersion = scan.stop, self.fresh_dispersion(urgent=False)
         period = min(now & -now, scan.history_rows // LOOKS_PER_WINDOW)
         budget = order_budget(period, self.rows_per_false_alarm)
         stride = math.ceil(dispersion)  # rows a burst apart are as good as independent
@@ -96,7 +104,7 @@ class Watch:
         if stride > 1:
             bag = bag.take(np.arange((count - 1) % stride, count, stride))
         bits, named = order_saving(bag, min(2 * window, now - scan.floor) // stride)
-        if bits > budget and self._stream_dispersion(urgent=True) <= stride:
+        if bits > budget and self.fresh_dispersion(urgent=True) <= stride:
             rows = self.history.rows(scan.start, now)
             contrast = locate(Contrast(rows, max(rows.row_count - named * stride, 1), self.dispersion))
             own = feature_dispersions(fit_marker(contrast).marks[None], contrast.split, self.dispersion)[0][0]
@@ -105,15 +113,12 @@ class Watch:
         scan.raise_bar()
         return None
 
-    def _stream_dispersion(self, *, urgent: bool) -> float:
+    def fresh_dispersion(self, *, urgent: bool) -> float:
+        """The stream's dispersion, measured anew if it is stale, and sooner when an alarm hangs on it."""
         now = self.scan.stop
-        if now - self.dispersion_at > min(now // 16, 128 if urgent else _BURST_ROWS // 2):
+        if now - self.dispersion_at > min(now // 16, 128 if urgent else 2 * _BURST_ROWS):
             start = max(now - min(_BURST_ROWS, self.scan.history_rows), 0)
-            lengths = np.diff([0, *self.boundaries])
-            known = [
-                row - start
-                for row, length in zip(self.boundaries, lengths, strict=True)
-                if row > start and length >= _LONGEST_BURST
-            ]
-            self.dispersion, self.dispersion_at = stream_dispersion(self.history.rows(start, now), known), now
+            lengths = {row - start: row - last for last, row in pairwise(self.boundaries) if row > start}
+            self.dispersion = self.scan.bar[2] = stream_dispersion(self.history.rows(start, now), lengths)
+            self.dispersion_at = now
         return self.dispersion
