@@ -49,7 +49,7 @@ class DetectorFlags:
         given = {name: _single(value) for name, value in flags.items() if value is not None}
         if self.window:
             sizes = tuple(map(_single_or_list, self.window))
-            given["window"] = sizes if len(sizes) > 1 else sizes[0]
+            given["windows"] = sizes if len(sizes) > 1 else sizes[0]
         for pair in self.option or ():
             name, equals, value = pair.partition("=")
             name = name.strip().lstrip("-").replace("-", "_")

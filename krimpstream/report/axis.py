@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from krimpstream._arrays import Floats
 from krimpstream.detectors.results import Segmentation
 
 KNOTS = 4096
@@ -25,8 +25,6 @@ _TICK_STEPS = (
     ("Y", (1, 2, 5, 10, 50, 100, 500, 2000), "%Y"),
 )
 _CONTEXTS = {"ms": "%d %b, %H h", "s": "%d %b", "m": "%d %b", "h": "%d %b", "D": "%Y", "M": "%Y", "Y": ""}
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

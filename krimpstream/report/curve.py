@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Ints
+from krimpstream._arrays import Floats, Ints
 from krimpstream.detectors.results import Segment, Segmentation
-from krimpstream.report.axis import Axis, Floats
+from krimpstream.report.axis import Axis
 from krimpstream.report.samples import Sample, bin_edges, draw
 from krimpstream.transactions import Transactions
 
@@ -56,7 +56,8 @@ def bits_curve(result: Segmentation, axis: Axis, budget: float = OCCURRENCES) ->
 
 def _points(segment: Segment, axis: Axis, rows: int) -> int:
     start, end = axis.shares([segment.start, segment.end])
-    return round(POINTS * min(end - start, 2 * (segment.end - segment.start) / rows))
+    points = min(POINTS, 0.8 * rows**0.5)  # fewer on a short stream, or they show only noise
+    return round(points * min(end - start, 2 * (segment.end - segment.start) / rows))
 
 
 def _stretch(edges: Ints, sample: Sample, code: Code, code_before: Code | None) -> Stretch:

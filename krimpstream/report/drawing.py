@@ -8,12 +8,14 @@ from itertools import takewhile
 
 import numpy as np
 
+from krimpstream._arrays import Floats
 from krimpstream.detectors.results import Segmentation
 from krimpstream.report import words
-from krimpstream.report.axis import Axis, Floats, round_values
+from krimpstream.report.axis import Axis, round_values
 from krimpstream.report.curve import Curve
 
 WIDTH, HEIGHT = 1000, 100
+MOST_RULES = 40  # the changes that get a line across a curve; hundreds would hide it
 COLOURS = ("#3f7fbf", "#e8912d", "#3fa37a", "#9a6bc4", "#d9586a", "#35a9bd", "#b39b2e", "#a8735a", "#d675b5", "#7b8794")
 
 # A timeline's least width in pixels on a phone, on paper and on a desktop; style.css hides labels to match.

@@ -9,12 +9,14 @@ import matplotlib.dates
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
-from krimpstream.detectors.results import Segmentation
+from krimpstream._arrays import Floats
+from krimpstream.detectors.results import Change, Segmentation
 from krimpstream.report import words
-from krimpstream.report.axis import Axis, Floats, axis_of, comparison_axis
+from krimpstream.report.axis import Axis, axis_of, comparison_axis
 from krimpstream.report.curve import Curve, bits_curve
-from krimpstream.report.drawing import colour_of, markers
+from krimpstream.report.drawing import MOST_RULES, colour_of, markers
 
 if TYPE_CHECKING:
     from krimpstream.evaluation.comparison import Comparison
@@ -27,16 +29,20 @@ def plot_segmentation(result: Segmentation, ax: Axes | None = None) -> Axes:
     ax = _new_axes(3.6) if ax is None else ax
     axis = axis_of(result)
     _draw_segments(ax, result, axis, (0, 1), alpha=0.16, transform=ax.get_xaxis_transform())
-    rows = _x(axis, [change.row for change in result.changes])
+    ranked = words.largest_first(result)[:MOST_RULES]
     if curve := bits_curve(result, axis):
         _draw_curve(ax, curve, axis)
-        ax.vlines(rows, 0, 1, color=INK, linewidth=0.7, transform=ax.get_xaxis_transform())
+        rules = _x(axis, sorted(change.row for _, change in ranked))
+        ax.vlines(rules, 0, 1, color=INK, linewidth=0.7, transform=ax.get_xaxis_transform())
         ax.set_ylabel("bits a row")
     else:
-        ax.vlines(rows, 0, [change.bits_per_row for change in result.changes], color=INK)
+        stems = _x(axis, [change.row for change in result.changes])
+        ax.vlines(stems, 0, [change.bits_per_row for change in result.changes], color=INK)
         ax.set_ylabel("size of the change, bits a row")
         ax.set_ylim(bottom=0)
-    _label_changes(ax, result, axis)
+    _number_changes(ax, ranked, axis)
+    if result.pending is not None:
+        ax.axvline(float(_x(axis, result.pending.row)), color=INK, linewidth=0.7, linestyle="--")
     _scale(ax, axis)
     name = words.input_name(result)
     ax.set_title((f"{name}: " if name else "") + words.summary(result), loc="left", pad=18, parse_math=False)
@@ -102,17 +108,14 @@ def _draw_curve(ax: Axes, curve: Curve, axis: Axis) -> None:
 
 
 def _legend(ax: Axes) -> None:
-    ax.legend(loc="upper right", bbox_to_anchor=(1, -0.1), ncols=2, frameon=False, fontsize="small")
+    below = ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans)  # under the ticks and their label
+    ax.legend(loc="upper left", bbox_to_anchor=(0, 0), bbox_transform=below, ncols=2, frameon=False, fontsize="small")
 
 
-def _label_changes(ax: Axes, result: Segmentation, axis: Axis) -> None:
-    """Number the largest changes as the text does, and dash a change that is not yet settled."""
-    ranked = words.largest_first(result)[:100]
+def _number_changes(ax: Axes, ranked: list[tuple[int, Change]], axis: Axis) -> None:
     for marker in markers(axis, [(number, change.row) for number, change in ranked]):
         x = _in_plot_units(axis, np.array(axis.low + marker.share * (axis.high - axis.low)))
         ax.text(float(x), 1.01, marker.text, transform=ax.get_xaxis_transform(), ha="center", va="bottom", size="small")
-    if result.pending is not None:
-        ax.axvline(float(_x(axis, result.pending.row)), color=INK, linewidth=0.7, linestyle="--")
 
 
 def _scale(ax: Axes, axis: Axis) -> None:

@@ -1,13 +1,13 @@
 """Figures that are measured on the rows themselves, on a sample where there are many, so that the work is bounded."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Ints
+from krimpstream._arrays import Floats, Ints
 from krimpstream.detectors.results import Segment
-from krimpstream.report.axis import Floats
 from krimpstream.transactions import Item, Transactions
 from krimpstream.transactions.flat import offsets_of
 
@@ -69,9 +69,8 @@ def trends(
     """For each itemset, its share of rows through the segment before a change and through the one after."""
     if before.start == before.end or after.start == after.end:
         return [None] * len(itemsets)
-    left, right = (
-        draw(rows, bin_edges(side.start, side.end, TREND_BINS), budget / 2).shares(itemsets) for side in (before, after)
-    )
+    sides = [bin_edges(s.start, s.end, min(TREND_BINS, math.isqrt(s.end - s.start) // 3)) for s in (before, after)]
+    left, right = (draw(rows, edges, budget / 2).shares(itemsets) for edges in sides)
     return [None if one is None or other is None else (one, other) for one, other in zip(left, right, strict=True)]
 
 

@@ -15,6 +15,7 @@ MOST_REASONS = 5
 MOST_LISTED = 300
 MOST_SEGMENTS = 40
 MOST_FACTS = 40
+SHORT_NAME = 40  # characters; on a phone a longer one gets a line of its own
 SAMPLE_OCCURRENCES = 300_000  # for one change's trends, or one segment's patterns
 
 View = dict[str, Any]
@@ -23,12 +24,13 @@ View = dict[str, Any]
 def timeline_view(result: Segmentation, axis: Axis, effort: float = 1.0) -> View:
     """`effort` scales the samples, for a page that shows many results."""
     curve = bits_curve(result, axis, OCCURRENCES * effort)
-    ranked = words.largest_first(result)[:MOST_LISTED]
+    ranked = words.largest_first(result)[: drawing.MOST_RULES]
     return {
         "axis": axis,
         "curve": curve,
         "chart": drawing.draw_sizes(result, axis) if curve is None else drawing.draw_chart(curve, axis),
         "lane": drawing.draw_lane(result, axis),
+        "rules": "" if curve is None else drawing.uprights(axis, [change.row for _, change in ranked]),
         "markers": drawing.markers(axis, [(number, change.row) for number, change in ranked]),
         "description": f"Timeline: {words.summary(result)}",
     }
@@ -101,6 +103,7 @@ def _card(result: Segmentation, change: Change, before: Segment, after: Segment,
         "reasons": [
             (reason, trend and drawing.draw_trend(*trend)) for reason, trend in zip(reasons, trends, strict=True)
         ],
+        "long_names": any(len(words.short_itemset(items)) > SHORT_NAME for items in itemsets),
         "has_trends": any(trends),
     }
 

@@ -10,6 +10,7 @@ INDENT, WIDTH = 9, 68  # of a timeline
 MOST_CHANGES = 10
 MOST_REASONS = 3
 MOST_KEYS = 20
+MOST_PENDING = 3
 
 
 def segmentation_text(result: Segmentation) -> str:
@@ -40,9 +41,11 @@ def keyed_text(results: Mapping[Hashable, Segmentation], method: str) -> str:
     for key, change in changes:
         regime = words.returning_regimes(results[key]).get(change.row)
         parts.append(_change_text(results[key], f"{words.key_name(key)}:", change, regime))
-    if pending := [words.key_name(key) for key, result in results.items() if result.pending is not None]:
-        more = f" and {len(pending) - MOST_KEYS:,} more" if len(pending) > MOST_KEYS else ""
-        parts.append(f"A change is not yet settled for {', '.join(pending[:MOST_KEYS])}{more}.")
+    pending = [(key, result.pending) for key, result in results.items() if result.pending is not None]
+    for key, change in sorted(pending, key=lambda each: -each[1].bits_per_row)[:MOST_PENDING]:
+        parts.append(_change_text(results[key], f"{words.key_name(key)}, not yet settled:", change))
+    if len(pending) > MOST_PENDING:
+        parts.append(f"Not yet settled either: a change for {words.counted(len(pending) - MOST_PENDING, 'more key')}.")
     return "\n\n".join(parts)
 
 

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Mapping
 from datetime import datetime
+from itertools import accumulate
 from pathlib import PurePath
 
 from krimpstream._text import printable
@@ -12,15 +13,17 @@ from krimpstream.transactions import Item
 from krimpstream.transactions.items import sorted_items
 
 LONGEST_NAME = 100  # characters
-MOST_NAMES = 8  # of one itemset
+MOST_NAMES, LONGEST_ITEMSET = 8, 200  # names and characters
 
 
 def counted(count: int, noun: str) -> str:
     """
-    >>> counted(0, "change"), counted(1, "row"), counted(2500, "row")
-    ('no changes', '1 row', '2,500 rows')
+    >>> counted(0, "change"), counted(0, "row"), counted(1, "row"), counted(2500, "row")
+    ('no changes', '0 rows', '1 row', '2,500 rows')
     """
-    return f"1 {noun}" if count == 1 else f"{f'{count:,}' if count else 'no'} {noun}s"
+    if count == 0 and noun == "change":
+        return "no changes"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def percent(share: float) -> str:
@@ -55,8 +58,9 @@ def shortened(item: object, longest: int = LONGEST_NAME) -> str:
 def names(items: Iterable[Item]) -> tuple[list[str], int]:
     """The first few items as short text, and the number left out."""
     ordered = sorted_items(items)
-    shown = ordered if len(ordered) <= MOST_NAMES + 1 else ordered[:MOST_NAMES]
-    return [shortened(item) for item in shown], len(ordered) - len(shown)
+    texts = [shortened(item) for item in ordered[:MOST_NAMES]]
+    shown = [text for text, end in zip(texts, accumulate(map(len, texts)), strict=True) if end <= LONGEST_ITEMSET]
+    return shown, len(ordered) - len(shown)
 
 
 def short_itemset(items: Iterable[Item]) -> str:

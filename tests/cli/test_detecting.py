@@ -22,16 +22,16 @@ def test_a_million_as_people_type_it(text):
 
 
 def test_one_window_or_several():
-    assert DetectorFlags(window=["1,000"]).options() == {"window": 1000}
-    assert DetectorFlags(window=["100", "200"]).options() == {"window": (100, 200)}
+    assert DetectorFlags(window=["1,000"]).options() == {"windows": 1000}
+    assert DetectorFlags(window=["100", "200"]).options() == {"windows": (100, 200)}
 
 
 def test_any_option_can_be_given_by_name():
     flags = DetectorFlags(
-        option=["window=[100,200]", "history=16,000", "statistic=ks", "max-depth=none", "prune=false"]
+        option=["windows=[100,200]", "history=16,000", "statistic=ks", "max-depth=none", "prune=false"]
     )
     assert flags.options() == {
-        "window": (100, 200),
+        "windows": (100, 200),
         "history": 16_000,
         "statistic": "ks",
         "max_depth": None,
@@ -43,7 +43,7 @@ def test_any_option_can_be_given_by_name():
     ("option", "message"),
     [
         ("seed", "NAME=VALUE"),
-        ("window=2,500", "one number or a list"),
+        ("windows=2,500", "one number or a list"),
         ("=1", "NAME=VALUE"),
         ("seed=2", "twice"),
         ("method=kdq", "--method"),

@@ -41,7 +41,7 @@ def test_a_sample_does_not_beat_against_a_periodic_stream():
 def test_a_trend_shows_both_segments():
     result = promotion()
     ((before, after),) = samples.trends(result._transactions, *result.segments[:2], [frozenset({"jam", "tea"})], 1e6)
-    assert (before.tolist(), after.tolist()) == ([0] * samples.TREND_BINS, [1] * samples.TREND_BINS)
+    assert (before.tolist(), after.tolist()) == ([0] * 5, [1] * 5)
 
 
 def test_main_patterns_come_from_the_table_then_from_the_commonest_items():
