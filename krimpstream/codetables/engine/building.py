@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from krimpstream._arrays import Codes, Ints, Words, grown
 from krimpstream._kernel import kernel, trailing_zeros
-from krimpstream.codetables.engine.layout import ENTRY, FLIP, ROW, TOTALS, Cover, Index, Lists, Table, Trial
+from krimpstream.codetables.engine.layout import ENTRY, ROW, TOTALS, Cover, Index, Lists, Table, Trial
 from krimpstream.codetables.table import CodeTable
 from krimpstream.mining.bitsets import NONE, ONE
 from krimpstream.mining.ranking import RankedRows, transposed
@@ -42,9 +42,10 @@ def new_trial(finder: Index, lists: Lists, table: Table) -> Trial:
     entries = len(table.entries)
     return Trial(
         np.empty(finder.free.shape[2], np.uint64),
-        np.empty(len(lists.rows) + 1, np.int32),
+        np.empty(len(lists.rows), np.int32),
         np.zeros(finder.holders.row_count, np.uint8),
-        np.empty(len(lists.slots) + len(lists.rows) + 1, FLIP),
+        np.empty(len(lists.rows), np.int32),
+        np.empty(len(lists.slots) + len(lists.rows) + 1, np.int64),
         np.zeros(entries, np.int64),
         np.empty(entries + 1, np.uint32),
         np.empty(entries, np.int64),

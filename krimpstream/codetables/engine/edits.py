@@ -4,7 +4,7 @@ import numpy as np
 
 from krimpstream._arrays import Codes
 from krimpstream._kernel import kernel, subkernel
-from krimpstream.codetables.engine.layout import Cover, Lists, Table
+from krimpstream.codetables.engine.layout import FLIP_ENTRY, Cover, Lists, Table
 from krimpstream.codetables.engine.trials import MIN_GAIN, TOP, find_rows, gain, list_flips, precedes, stage, sum_flips
 from krimpstream.mining.bitsets import ONE
 from krimpstream.mining.tree import Batch
@@ -49,7 +49,7 @@ def _try(cover: Cover, items: Codes, support: int, level: int) -> bool:
             else:
                 return False
             totals.patterns += sign
-            _toggle_free(cover, flips)
+            _toggle_free(cover, pattern, flips)
             waiting = _change_usages(cover, changed, pattern, waiting)
         if waiting == 0:
             return True
@@ -97,16 +97,16 @@ def _unlist(lists: Lists, numbers: Codes, pattern: int) -> None:
 
 
 @subkernel
-def _toggle_free(cover: Cover, flips: int) -> None:
-    free, table = cover.finder.free, cover.table
-    for number in range(flips):
-        flip = cover.trial.flips[number]
-        cover.lists.rows[flip.row].stale = True
-        entry, bit = table.entries[flip.entry], ONE << np.uint64(flip.row & 63)
+def _toggle_free(cover: Cover, pattern: int, flips: int) -> None:
+    free, table, user = cover.finder.free, cover.table, 0
+    for flip in cover.trial.flips[:flips]:
+        entry, row = table.entries[flip & FLIP_ENTRY], np.uint32(cover.trial.users[user])
+        user += flip & FLIP_ENTRY == pattern
+        cover.lists.rows[row].stale = True
         for item in table.items[entry.start : entry.start + entry.length]:
             if item < free.shape[1]:
                 for level in range(min(entry.length, len(free)) - 1):
-                    free[level, np.uint32(item), flip.row >> 6] ^= bit
+                    free[level, np.uint32(item), row >> 6] ^= ONE << np.uint64(row & 63)
 
 
 @subkernel

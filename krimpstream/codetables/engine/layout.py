@@ -51,7 +51,7 @@ TOTALS = np.dtype(
     ],
     align=True,
 )
-FLIP = np.dtype([("entry", np.uint32), ("row", np.uint32), ("change", np.int32)], align=True)
+FLIP_ENTRY = (1 << 32) - 1  # a flip has the entry in its low half, and the change of its usage in the high half
 
 
 class Index(NamedTuple):
@@ -81,9 +81,10 @@ class Trial(NamedTuple):
     """What adding or removing one pattern would change. Each thread has its own."""
 
     words: Words
-    rows: Codes
+    rows: Codes  # that may use the pattern
     marks: NDArray[np.uint8]  # of each item; zero between trials
-    flips: NDArray[Any]  # an entry enters or leaves the cover of a row
+    users: Codes  # those of the rows whose cover uses the pattern
+    flips: Ints  # entries that enter or leave each user's cover, the pattern itself last
     sums: Ints  # of each entry's flips; zero between trials
     changed: NDArray[np.uint32]  # the entries whose usage may change,
     changes: Ints  # and by how much

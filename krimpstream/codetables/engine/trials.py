@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Words
+from krimpstream._arrays import Codes, Ints, Words
 from krimpstream._kernel import subkernel, trailing_zeros
-from krimpstream.codetables.engine.layout import Index, Lists, Table, Trial
+from krimpstream.codetables.engine.hints import choose, prefetch
+from krimpstream.codetables.engine.layout import FLIP_ENTRY, Index, Lists, Table, Trial
 from krimpstream.mining.bitsets import NONE, ONE, holds
 from krimpstream.transactions.flat import FlatRows
 
@@ -24,19 +25,11 @@ def find_rows(finder: Index, items: Codes, level: int, words: Words, found: Code
     free = finder.free[min(level, len(finder.free) - 1)]
     count, rarest = 0, items[0]
     if rarest < len(free):
-        for word in range(len(words)):
-            words[word] = free[np.uint32(rarest), word] & free[np.uint32(items[1]), word]
-        for position in range(2, len(items)):
-            bitset = free[np.uint32(items[position])]
-            for word in range(len(words)):
-                words[word] &= bitset[word]
-        for word in range(len(words)):
-            bits = words[word]
-            while bits:
-                found[np.uint64(count)] = word * 64 + trailing_zeros(bits)
-                count += 1
-                bits &= bits - ONE
-        return count
+        common = free[np.uint32(rarest)]
+        for item in items[1:]:
+            _intersect(words, common, free[np.uint32(item)])
+            common = words
+        return _list_bits(words, found)
     offsets, codes = finder.rows
     for row in finder.holders.codes[finder.holders.offsets[rarest] : finder.holders.offsets[rarest + 1]]:
         for item in items[1:]:
@@ -48,6 +41,31 @@ def find_rows(finder: Index, items: Codes, level: int, words: Words, found: Code
         else:
             found[count] = row
             count += 1
+    return count
+
+
+@subkernel
+def _intersect(target: Words, first: Words, second: Words) -> None:
+    for word in range(len(target)):
+        target[word] = first[word] & second[word]
+
+
+@subkernel
+def _list_bits(words: Words, found: Codes) -> int:
+    """List the set bits. Most words are empty, so the others are first picked out, 64 at a time, without a branch."""
+    count = 0
+    for first in range(0, len(words), 64):
+        filled = NONE
+        for word in range(min(64, len(words) - first)):
+            filled |= np.uint64(words[np.uint64(first + word)] != NONE) << np.uint64(word)
+        while filled:
+            word = first + trailing_zeros(filled)
+            filled &= filled - ONE
+            bits = words[np.uint64(word)]
+            while bits:
+                found[np.uint64(count)] = word * 64 + trailing_zeros(bits)
+                bits &= bits - ONE
+                count += 1
     return count
 
 
@@ -83,36 +101,36 @@ def list_flips(rows: FlatRows, lists: Lists, table: Table, trial: Trial, pattern
     Each row is covered twice in one pass: without the pattern, and with the pattern's items taken from the start.
     If the two first differ at an entry that precedes the pattern, that entry keeps the pattern out of the row.
     """
-    flips = 0
-    for number in trial.rows[:count]:
-        row, start = lists.rows[np.uint32(number)], flips
-        change = sign * row.weight
+    for place in range(count):
+        row = lists.rows[np.uint32(trial.rows[place])]
+        prefetch(lists.slots, row.first)
+        prefetch(lists.slots, row.first + row.count)
+    flips = users = 0
+    for place in range(count):
+        number, start = np.uint32(trial.rows[place]), flips
+        row = lists.rows[number]
+        change = sign * row.weight << 32
         if row.crowded:
             flips = _flips_by_items(
                 lists.slots[row.first : row.first + row.count], table, trial, pattern, flips, change
             )
-            for place in range(rows.offsets[number], rows.offsets[number + 1]):
-                trial.marks[np.uint32(rows.codes[place])] = 0
+            for item in rows.codes[rows.offsets[number] : rows.offsets[number + 1]]:
+                trial.marks[np.uint32(item)] = 0
         else:
             without, within = NONE, table.masks[pattern]
             for slot in range(row.first, row.first + row.count):
                 entry = lists.slots[np.uint64(slot)]
                 mask = table.masks[entry]
                 was, now = (mask & without == NONE) & (entry != pattern), mask & within == NONE
-                without |= mask if was else NONE
-                within |= mask if now else NONE
-                flip = trial.flips[np.uint64(flips)]  # written always and kept sometimes: a branch costs more
-                flip.entry, flip.row, flip.change = entry, number, change if now else -change
+                without, within = choose(was, without | mask, without), choose(now, within | mask, within)
+                trial.flips[np.uint64(flips)] = choose(now, change, -change) + entry  # kept only if it is a flip
                 flips += was != now
-        if flips > start and precedes(table.entries, np.int64(trial.flips[start].entry), pattern):
+        if flips > start and precedes(table.entries, trial.flips[start] & FLIP_ENTRY, pattern):
             flips = start
         else:
-            flip = trial.flips[flips]
-            flip.entry, flip.row, flip.change = pattern, number, change
+            trial.flips[np.uint64(flips)], trial.users[np.uint64(users)] = change + pattern, number
             flips += 1
-            if row.crowded:
-                for place in range(start, flips):
-                    trial.flips[place].row = number
+            users += 1
     return flips
 
 
@@ -129,7 +147,7 @@ def _flips_by_items(slots: Any, table: Table, trial: Trial, pattern: int, flips:
         if fits:
             for place in range(start, start + table.entries[entry].length):
                 trial.marks[np.uint32(table.items[np.uint64(place)])] |= fits
-            trial.flips[flips].entry, trial.flips[flips].change = entry, change if fits == _WITH else -change
+            trial.flips[flips] = (change if fits == _WITH else -change) + entry
             flips += fits != _WITHOUT | _WITH
     return flips
 
@@ -139,21 +157,22 @@ def sum_flips(table: Table, trial: Trial, flips: int) -> int:
     """List the entries whose usage the flips change. A single item gains what the patterns that hold it lose."""
     count = 0
     for place in range(flips):
-        flip = trial.flips[place]
-        trial.changed[np.uint64(count)], before = flip.entry, trial.sums[flip.entry]
-        count += before == 0
-        trial.sums[flip.entry] = (before or _SEEN) + flip.change
+        count = _add_change(trial.sums, trial.changed, count, np.uint32(trial.flips[place]), trial.flips[place] >> 32)
     for number in range(count):
         entry, change = table.entries[trial.changed[number]], trial.sums[trial.changed[number]] - _SEEN
         for place in range(entry.start, entry.start + entry.length):
-            item = np.uint32(table.items[np.uint64(place)])
-            trial.changed[np.uint64(count)], before = item, trial.sums[item]
-            count += before == 0
-            trial.sums[item] = (before or _SEEN) - change
+            count = _add_change(trial.sums, trial.changed, count, np.uint32(table.items[np.uint64(place)]), -change)
     for number in range(count):
         trial.changes[number] = trial.sums[trial.changed[number]] - _SEEN
         trial.sums[trial.changed[number]] = 0
     return count
+
+
+@subkernel
+def _add_change(sums: Ints, changed: Any, count: int, entry: Any, change: int) -> int:
+    changed[np.uint64(count)], before = entry, sums[entry]
+    sums[entry] = choose(before == 0, before + _SEEN, before) + change
+    return count + (before == 0)
 
 
 @subkernel

@@ -1,0 +1,40 @@
+"""Two hints to the processor that numba has no words for. Neither changes a result. For use in kernels only."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+Value = TypeVar("Value")
+
+
+@intrinsic
+def _choose(typing_context: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        choice = builder.select(*arguments)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return chosen(numba.boolean, chosen, chosen), generate
+
+
+@intrinsic
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        function = builder.module.declare_intrinsic(
+            "llvm.prefetch", [pointer], ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        )
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
+        builder.call(function, [address, flag(0), flag(3), flag(1)])  # to read, into every cache, data
+
+    return numba.void(array, numba.int64), generate
+
+
+# `chosen if condition else otherwise`, never compiled to a branch.
+choose = cast(Callable[[Any, Value, Value], Value], _choose)
+# Start to load `array[index]`, which may lie past the array's end.
+prefetch = cast(Callable[[Any, int], None], _prefetch)
