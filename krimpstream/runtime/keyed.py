@@ -5,6 +5,7 @@ import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,11 +17,12 @@ from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Change, Segmentation
 from krimpstream.errors import InputError, KrimpstreamWarning, LimitError
 from krimpstream.runtime.checkpoint import save
-from krimpstream.transactions import Item
+from krimpstream.transactions import Item, Transactions, as_transactions
 from krimpstream.transactions.rows import iterate_rows
 
 MOST_KEYS = 100_000  # of `detect_by_key`, which must keep a result for each
 KEPT_KEYS = 10_000
+_FEWEST_IN_BATCH = 32  # fewer rows do not repay the cost of a batch and a thread
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -128,8 +130,13 @@ class KeyedDetector:
         start = 0
         while start < len(keys):
             places, stop = self._share_out(keys, start)
-            for each in _in_threads(lambda job: _feed(rows, *job), list(places.items()), self.threads):
-                settled += each
+            batches = []
+            for detector, own in places.items():
+                if len(own) < _FEWEST_IN_BATCH and isinstance(rows, Transactions):
+                    settled += _feed_singly(rows, detector, own)
+                else:
+                    batches.append((detector, own))
+            settled += chain.from_iterable(_in_threads(lambda job: _feed(rows, *job), batches, self.threads))
             start = stop
         if keys:
             self.rows += len(keys)
@@ -191,9 +198,27 @@ def _feed(rows: Any, detector: Detector, places: list[int]) -> list[tuple[int, C
     return [(places[change.detected_at - seen], change) for change in detector.update_many(rows[np.array(places)])]
 
 
+def _feed_singly(rows: Transactions, detector: Detector, places: list[int]) -> list[tuple[int, Change]]:
+    settled = []
+    offsets, codes = rows._flat
+    for place in places:
+        count = detector._change_count
+        detector.update(
+            rows.vocabulary.itemset(codes[offsets[place] : offsets[place + 1]].tolist()),
+            time=None if rows.times is None else rows.times[place].item(),
+            line=None if rows.lines is None else int(rows.lines[place]),
+        )
+        if detector.drift_detected:
+            settled += [(place, change) for change in detector._changes[count - detector._change_count :]]
+    return settled
+
+
 def _keyed_rows(detector: Detector, rows: Any, keys: Any) -> tuple[Any, list[Hashable]]:
     """The rows in a form that can be indexed and that such a detector takes, and their keys."""
-    rows = detector._prepare(rows if isinstance(rows, Sized) else [_kept(row) for row in iterate_rows(rows)])
+    if hasattr(detector, "adapter"):  # it may take numbers, and looks at the rows to know
+        rows = detector._prepare(rows if isinstance(rows, Sized) else [_kept(row) for row in iterate_rows(rows)])
+    else:
+        rows = as_transactions(rows)
     if keys is None and (keys := getattr(rows, "keys", None)) is None:
         raise InputError("the rows have no keys; pass one for each row, or read them with key=COLUMN")
     if isinstance(keys, str | bytes) or not isinstance(keys, Iterable):

@@ -1,0 +1,102 @@
+"""`watch` as a process: pipes, signals and locks."""
+
+import json
+import random
+import select
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import krimpstream as ks
+from tests.runtime.toy import shifting_rows
+
+ROWS = shifting_rows(0, [400] * 42)
+LINES = [" ".join(row).encode() + b"\n" for row in ROWS]
+PATIENCE = 300  # seconds; the first run may have to compile
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts `watch` in a scratch folder, and kills it if the test leaves it running."""
+    processes = []
+
+    def start(*arguments, stdout=subprocess.PIPE):
+        command = [sys.executable, "-m", "krimpstream", "watch", *arguments]
+        pipes = {"stdin": subprocess.PIPE, "stdout": stdout, "stderr": subprocess.PIPE}
+        processes.append(subprocess.Popen(command, cwd=tmp_path, bufsize=0, **pipes))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        with process:
+            process.kill()
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return ks.detect(ROWS).changes
+
+
+def next_change(process):
+    assert select.select([process.stdout], [], [], PATIENCE)[0]
+    return json.loads(process.stdout.readline())
+
+
+def all_changes(process, data=None):
+    output, errors = process.communicate(data, PATIENCE)
+    assert process.returncode == 0 and b"Traceback" not in errors, errors
+    return [json.loads(line) for line in output.splitlines()]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_change_is_printed_with_its_row_and_a_signal_saves_the_state(start, tmp_path, expected, stop):
+    taken = expected[0].detected_at + 1
+    process = start("--state", "state.ks")
+    process.stdin.write(b"".join(LINES[:taken]))
+    assert next_change(process)["row"] == expected[0].row
+    process.send_signal(stop)
+    assert process.wait(PATIENCE) == 0
+    assert ks.load(tmp_path / "state.ks").rows == taken
+    rest = all_changes(start("--state", "state.ks"), b"".join(LINES[taken:2000]))
+    assert [change["row"] for change in rest] == [change.row for change in expected[1:4]]
+
+
+def test_a_closed_pipe_ends_it_and_frees_its_state(start, tmp_path):
+    (tmp_path / "rows.txt").write_bytes(b"".join(LINES[:800]))
+    first = start("rows.txt", "--follow", "--state", "state.ks")
+    next_change(first)
+    second = start("rows.txt", "--state", "state.ks")
+    assert second.wait(PATIENCE) == 2 and b"in use by another process" in second.stderr.read()
+    first.stdout.close()
+    assert first.wait(PATIENCE) == 0 and b"Error" not in first.stderr.read()
+    assert all_changes(start("rows.txt", "--state", "state.ks")) == []
+
+
+def test_twenty_kills_lose_no_change(start, tmp_path, expected):
+    data, rng = b"".join(LINES), random.Random(0)
+    (tmp_path / "whole.txt").write_bytes(data)
+    unbroken = all_changes(start("whole.txt"))
+    assert [change["row"] for change in unbroken] == [change.row for change in expected]
+
+    rows_saved = set()
+    with (tmp_path / "changes.jsonl").open("ab") as output, (tmp_path / "rows.txt").open("ab", 0) as rows:
+        for kill in range(1, 21):
+            rows.write(data[rows.tell() : len(data) * kill // 21])  # mostly to the middle of a line
+            printed = (tmp_path / "changes.jsonl").stat().st_size
+            process = start("rows.txt", "--follow", "--state", "state.ks", stdout=output)
+            deadline = time.monotonic() + (rng.uniform(0.1, 0.8) if kill % 5 == 0 else PATIENCE)
+            while (tmp_path / "changes.jsonl").stat().st_size == printed and time.monotonic() < deadline:
+                assert process.poll() is None
+                time.sleep(0.0005)
+            time.sleep(0.2 * rng.random() ** 4)  # often between the printing and the checkpoint, or within it
+            process.kill()
+            process.wait()
+            if (tmp_path / "state.ks").exists():
+                rows_saved.add(ks.load(tmp_path / "state.ks").rows)
+        rows.write(data[rows.tell() :])
+        assert start("rows.txt", "--state", "state.ks", stdout=output).wait(PATIENCE) == 0
+    assert set((tmp_path / "changes.jsonl").read_text().splitlines()) == set(map(json.dumps, unbroken))
+    assert len(rows_saved) > 1 and not list(tmp_path.glob(".*.tmp"))

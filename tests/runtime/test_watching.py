@@ -1,0 +1,163 @@
+"""The loop of `watch`, in this process. tests/cli/test_watch.py has what needs a process of its own."""
+
+import gzip
+from datetime import datetime, timedelta
+
+import pytest
+
+import krimpstream as ks
+from krimpstream.runtime import channels, watching
+from krimpstream.runtime.checkpoint import sealed
+from krimpstream.runtime.watching import Surroundings, watch
+
+pytestmark = pytest.mark.usefixtures("toy_method")
+
+BASKETS = "".join("! café\n" if row % 50 == 47 else f"tea item{row % 7}\n" for row in range(200))
+SALES = "receipt,time,store,product\n" + "".join(
+    f"{1000 + row},{datetime(2024, 1, 13) + timedelta(minutes=row)},{'north' if row % 2 else 'south'},{item}\n"
+    for row in range(200)
+    for item in ("tea", "!" if row % 45 == 44 else f"item{row % 7}")
+)
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Writes the input if it is given, watches it to its end, and returns the changes."""
+
+    def run(data=None, *, state=None, emit=None, should_stop=bool, method="toy", options=None, **read_options):
+        if data is not None:
+            (tmp_path / "input").write_bytes(data.encode() if isinstance(data, str) else data)
+        changes, run.notes = [], []
+        surroundings = Surroundings(emit or changes.append, run.notes.append, should_stop)
+        settings = {"method": method, "options": options or {}, "read_options": read_options}
+        watch(tmp_path / "input", surroundings, follow=False, state_path=state and tmp_path / state, **settings)
+        return changes
+
+    return run
+
+
+def test_changes_have_ids_and_lines(run):
+    changes = run(BASKETS)
+    assert [(change["row"], change["line"]) for change in changes] == [(47, 48), (97, 98), (147, 148), (197, 198)]
+    assert len({change["id"] for change in changes}) == 4
+    assert changes[0]["reasons"][0]["items"] == ["!", "café"]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        BASKETS.rstrip(),
+        BASKETS.replace("\n", "\r"),
+        BASKETS.replace("\n", "\r\n").encode("utf-8-sig"),
+        BASKETS.replace("\n", "\r\n").encode("utf-16"),
+        BASKETS.encode("cp1252"),
+        gzip.compress(BASKETS.encode("utf-16")),
+    ],
+    ids=["no last line feed", "CR", "BOM", "UTF-16", "cp1252", "gzip"],
+)
+def test_files_as_people_save_them_read_as_clean_ones(run, data):
+    assert run(data) == run(BASKETS)
+
+
+def test_each_key_has_the_changes_that_detect_finds(run, tmp_path):
+    changes = run(SALES, key="store")
+    results = ks.detect_by_key(ks.read(tmp_path / "input", key="store"), method="toy")
+    for key, result in results.items():
+        own = [{name: each[name] for name in each.keys() - {"id", "key"}} for each in changes if each["key"] == key]
+        assert own == [change.to_dict() for change in result.changes] != []
+
+
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [(BASKETS.encode(), {}), (BASKETS.encode("utf-16"), {}), (SALES.encode(), {"key": "store"})],
+    ids=["baskets", "UTF-16", "keyed"],
+)
+def test_a_growing_file_gives_each_change_once(run, data, options):
+    sizes = [*range(0, len(data), len(data) // 23), len(data), len(data)]
+    found = [change["id"] for size in sizes for change in run(data[:size], state="state.ks", **options)]
+    assert found == [change["id"] for change in run(data, **options)]
+
+
+def test_a_change_settled_by_an_unfinished_line_is_printed_once(run):
+    data = BASKETS[: BASKETS.index("\n", BASKETS.index("!") + 20)]
+    assert [change["detected_at"] for change in run(data, state="state.ks")] == [49]
+    assert run(state="state.ks") == []
+    assert [change["row"] for change in run(BASKETS, state="state.ks")] == [97, 147, 197]
+
+
+def test_a_change_that_could_not_be_printed_is_not_passed(run, monkeypatch):
+    def emit(change):
+        if change["row"] == 147:
+            raise BrokenPipeError
+
+    monkeypatch.setattr(channels, "CHUNK_BYTES", 64)
+    monkeypatch.setattr(watching, "MOST_TIME_SAVING", 1e9)
+    with pytest.raises(BrokenPipeError):
+        run(BASKETS, state="state.ks", emit=emit)
+    assert [change["row"] for change in run(state="state.ks")] == [147, 197]
+
+
+def test_a_stop_saves_the_place(run, monkeypatch, tmp_path):
+    monkeypatch.setattr(channels, "CHUNK_BYTES", 64)
+    first = run(BASKETS, state="state.ks", should_stop=iter([False] * 20 + [True]).__next__)
+    assert 100 < ks.load(tmp_path / "state.ks").rows < 147
+    assert first + run(state="state.ks") == run()
+
+
+def test_the_next_file_continues_the_stream(run):
+    header, *lines = SALES.splitlines(keepends=True)
+    first = run("".join([header, *lines[:200]]), state="state.ks")
+    second = run("".join([header, *lines[200:]]), state="state.ks")
+    assert any("read from its start" in note for note in run.notes)
+    assert [change["id"] for change in first + second] == [change["id"] for change in run(SALES)]
+
+
+def test_malformed_lines_are_counted_and_do_not_flood_or_stop_it(run):
+    good = [f'{{"items": ["{"!" if row == 140 else "tea"}", "milk"]}}\n' for row in range(150)]
+    changes = run("".join(good[:40] + [line + '{"items": [\n' for line in good[40:]]))
+    assert [change["row"] for change in changes] == [140]
+    assert any("line 42" in note for note in run.notes)
+    assert run.notes[-1].endswith(": 110") and len(run.notes) < 30
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [({"options": {"delay": 3}}, "delay 1"), ({"key": "store"}, "without key"), ({"method": "kdq"}, "method 'toy'")],
+)
+def test_other_settings_are_refused_and_omitted_ones_are_kept(run, tmp_path, settings, cause):
+    run(BASKETS[:1000], state="state.ks", options={"delay": 1})
+    saved = (tmp_path / "state.ks").read_bytes()
+    with pytest.raises(ks.StorageError, match=cause):
+        run(BASKETS, state="state.ks", **settings)
+    assert (tmp_path / "state.ks").read_bytes() == saved
+    assert run(state="state.ks")[-1]["detected_at"] == 198
+
+
+def test_the_limit_on_keys_can_be_raised(run, tmp_path):
+    run(SALES[:5000], state="state.ks", key="store", options={"max_keys": 2})
+    run(SALES, state="state.ks", key="store", options={"max_keys": 9})
+    assert ks.load(tmp_path / "state.ks").max_keys == 9
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda data: data[:-1], "damaged"),
+        (lambda data: b"", "empty"),
+        (lambda data: sealed(b"", 99), "newer"),
+        (lambda data: BASKETS.encode(), "not a krimpstream checkpoint"),
+    ],
+)
+def test_a_bad_state_is_refused_and_left_untouched(run, tmp_path, damage, cause):
+    run(BASKETS, state="state.ks")
+    (tmp_path / "state.ks").write_bytes(data := damage((tmp_path / "state.ks").read_bytes()))
+    with pytest.raises(ks.StorageError, match=cause):
+        run(state="state.ks")
+    assert (tmp_path / "state.ks").read_bytes() == data
+
+
+def test_a_missing_file_or_column_is_named(run):
+    with pytest.raises(ks.InputError, match="input: no such file"):
+        run()
+    with pytest.raises(ks.InputError, match=r"input: .*shop"):
+        run(SALES, key="shop")
