@@ -5,8 +5,8 @@ import warnings
 from typing import Any
 
 from krimpstream._options import check_choice, check_count
-from krimpstream.codetables.engine.building import finished_table, standard_cover, with_more_room
-from krimpstream.codetables.engine.edits import try_candidates
+from krimpstream.codetables.engine.building import finished_table, standard_cover
+from krimpstream.codetables.engine.threads import try_batch
 from krimpstream.codetables.table import CodeTable
 from krimpstream.errors import KrimpstreamWarning
 from krimpstream.mining.foreign import given_itemsets, mlxtend_itemsets
@@ -47,7 +47,7 @@ def krimp(
     max_candidates
         The budget of mined candidates. Past it, "all" and "closed" raise `LimitError`.
     threads
-        How many threads may try candidates; by default one for each core. The result does not depend on it.
+        How many threads may try candidates; by default one for each core, up to 8. The result does not depend on it.
 
     Examples
     --------
@@ -91,7 +91,7 @@ def quiet_krimp(
     if min_support is not None:
         check_support(min_support)
     if threads is not None:
-        check_count("threads", threads)
+        threads = check_count("threads", threads)
     check_choice("miner", miner, MINERS)
     budget = check_count("max_candidates", max_candidates)
     transactions = as_transactions(rows)
@@ -112,9 +112,7 @@ def select_patterns(ranked: RankedRows, tree: ItemsetTree, threads: int | None, 
     """Try every candidate, in the standard order, on the cover by single items."""
     cover = standard_cover(ranked, int(tree.nodes["length"].max(initial=1)))
     for batch in tree.batches():
-        place = 0
-        while (place := try_candidates(cover, batch, place, len(batch.codes), True)) < len(batch.codes):
-            cover = with_more_room(cover)
+        cover = try_batch(cover, batch, threads)
     return finished_table(cover, ranked, tree.size, tree.min_support, fallback)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from krimpstream._arrays import Codes, grown
 from krimpstream._options import check_count, check_number
-from krimpstream.codetables.engine.building import finished_table, standard_cover, with_more_room
-from krimpstream.codetables.engine.edits import try_candidates
+from krimpstream.codetables.engine.building import finished_table, standard_cover
+from krimpstream.codetables.engine.threads import try_stretch
 from krimpstream.codetables.engine.trials import MIN_GAIN
 from krimpstream.codetables.engine.unions import RowCovers, examine_union, list_partners
 from krimpstream.codetables.table import CodeTable
@@ -87,7 +87,7 @@ class _Search:
         if len(self.cover.lists.rows):
             self._pairs_with(0)
             examine_union(self.cover, self.covers, 0, 1, self.union)
-            try_candidates(self.cover, _batch_of(self.union, 2, 1), 0, 0, False)
+            try_stretch(self.cover, _batch_of(self.union, 2, 1), 0, 0)
 
     def _try_best(self) -> None:
         _, first, second = heapq.heappop(self.queue)
@@ -99,8 +99,7 @@ class _Search:
             return
         self.tried += 1
         union = self._total("entries")
-        while try_candidates(self.cover, _batch_of(self.union, length, support), 0, length, False) < length:
-            self.cover = with_more_room(self.cover)
+        self.cover = try_stretch(self.cover, _batch_of(self.union, length, support), 0, length, in_order=False)
         if self._total("entries") > union:
             for pair in self._pairs_with(union):
                 heapq.heappush(self.queue, pair)

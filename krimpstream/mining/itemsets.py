@@ -40,8 +40,7 @@ class Itemsets:
     def _groups(self) -> Iterator[Iterator[tuple[frozenset[Item], int]]]:
         for batch in self._tree.batches():
             items, sizes = iter(self._items[batch.codes]), np.diff(batch.offsets) // batch.lengths
-            filled = sizes > 0
-            for support, length, size in np.stack([batch.supports, batch.lengths, sizes], 1)[filled].tolist():
+            for support, length, size in np.stack([batch.supports, batch.lengths, sizes], 1).tolist():
                 yield zip(map(frozenset, islice(zip(*[items] * length, strict=False), size)), repeat(support))
 
 

@@ -48,7 +48,9 @@ class ItemsetTree(NamedTuple):
             stop = _next_cut(offsets, lengths, start + max(BATCH_CODES, len(path)))
             codes = np.empty(stop - start, np.int32)
             _unfold(self.nodes, self.min_support, ends, offsets - start, path, codes)
-            yield Batch(supports, lengths, np.minimum(np.maximum(offsets - start, 0), len(codes)), codes)
+            inside = np.minimum(np.maximum(offsets - start, 0), len(codes))
+            filled = (inside[1:] > inside[:-1]).nonzero()[0]
+            yield Batch(supports[filled], lengths[filled], np.concatenate([inside[filled], inside[-1:]]), codes)
             start = stop
 
 

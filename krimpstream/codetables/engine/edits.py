@@ -11,23 +11,28 @@ from krimpstream.mining.tree import Batch
 
 
 @kernel
-def try_candidates(cover: Cover, batch: Batch, start: int, stop: int, in_order: bool) -> int:
-    """Add each candidate that shortens the description. Returns where in the batch's codes it ran out of room.
+def try_candidates(cover: Cover, batch: Batch, start: int, stop: int, in_order: bool, may_edit: bool) -> int:
+    """Of the candidates that begin in this stretch of the batch's codes, add each that shortens the description.
 
-    A candidate that comes `in_order` of support follows all patterns of its length, which rules out more rows.
+    Returns `stop`, or the place of the first that needs more room or leave to edit. A candidate that comes `in_order`
+    of support follows all patterns of its length, which rules out more rows.
     """
     for group in range(len(batch.lengths)):
-        length, support = batch.lengths[group], batch.supports[group]
-        if length > 1:
-            for place in range(max(start, batch.offsets[group]), min(stop, batch.offsets[group + 1]), length):
-                if not _try(cover, batch.codes[place : place + length], support, length - 1 - in_order):
+        first, length = batch.offsets[group], batch.lengths[group]
+        if first >= stop:
+            break
+        if length > 1 and batch.offsets[group + 1] > start:
+            first = max(first, start + (first - start) % length)
+            for place in range(first, min(stop, batch.offsets[group + 1]), length):
+                items = batch.codes[place : place + length]
+                if not _try(cover, items, batch.supports[group], length - 1 - in_order, may_edit):
                     return place
     return stop
 
 
 @subkernel
-def _try(cover: Cover, items: Codes, support: int, level: int) -> bool:
-    """Add the candidate if it helps, and then prune. False if there is no room to."""
+def _try(cover: Cover, items: Codes, support: int, level: int, may_edit: bool) -> bool:
+    """Add the candidate if it helps, and then prune. False if that takes more room, or leave to edit."""
     finder, lists, table, trial, suspects = cover
     totals = table.totals[0]
     count = find_rows(finder, items, level, trial.words, trial.rows)
@@ -40,6 +45,8 @@ def _try(cover: Cover, items: Codes, support: int, level: int) -> bool:
         flips = list_flips(finder.rows, lists, table, trial, pattern, count, sign)
         changed = sum_flips(table, trial, flips)
         if gain(table, trial, changed) > sign * MIN_GAIN:
+            if not may_edit:
+                return False
             count = find_rows(finder, items, np.int64(TOP), trial.words, trial.rows)
             if sign < 0:
                 _unlist(lists, trial.rows[:count], pattern)
