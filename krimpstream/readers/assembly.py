@@ -1,0 +1,166 @@
+"""From the items of each line to finished rows: grouping lines into transactions, and putting them in order."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from krimpstream._arrays import Ints
+from krimpstream.errors import InputError
+from krimpstream.readers.limits import MAX_ROW_ITEMS, row_too_long
+from krimpstream.readers.names import VISITOR, is_named
+from krimpstream.readers.notes import Notes, listed, quoted
+from krimpstream.readers.options import ReadOptions
+from krimpstream.readers.origins import Origins
+from krimpstream.readers.plans import Plan
+from krimpstream.readers.timeline import ABSENT, chronological, filled
+from krimpstream.readers.times import DAY
+from krimpstream.readers.windows import Windows
+from krimpstream.transactions import Transactions, Vocabulary
+from krimpstream.transactions.coding import recode
+from krimpstream.transactions.flat import FlatRows, concatenate
+
+_RECODED_ROWS = 1 << 16
+_REUSED_SHARE = 0.2
+
+
+class Assembly:
+    """Holds a row for each line at first. `first_lines` says from which line each row takes its origin."""
+
+    def __init__(self, parts: list[FlatRows], origins: Origins, plan: Plan, options: ReadOptions, notes: Notes) -> None:
+        self._flat, self._lines = concatenate(parts), np.concatenate(origins.lines)
+        parts.clear()
+        origins.lines.clear()
+        self._origins, self._plan, self._options, self._notes = origins, plan, options, notes
+        self._first_lines = np.arange(len(self._lines))
+        self._times = self._read_times()
+
+    def rows(self, names: Sequence[str]) -> Transactions:
+        if self._options.log_window is not None:
+            self._group(self._windows(self._options.log_window))
+        elif "transaction" in self._origins.texts:
+            self._group(self._transactions())
+        self._fill_times()
+        if self._plan.sort:
+            self._sort()
+        rows = self._recoded(names)
+        rows.lines = self._lines[self._first_lines]
+        rows.times = None if self._times is None else self._times.view("datetime64[us]")
+        for role in self._origins.texts.keys() & {"label", "key"}:
+            setattr(rows, f"{role}s", self._origins.texts[role].values(self._first_lines))
+        return rows
+
+    def _read_times(self) -> Ints | None:
+        column = self._origins.times
+        if column is None:
+            return None
+        times = column.finish(self._notes)
+        known = int((times != ABSENT).sum())
+        if column.steps() is not None and known < 0.9 * len(times):
+            return None
+        if not known and self._options.time is not None:
+            raise InputError(
+                f"--time: {listed(self._plan.time)} holds {column.unreadable!r:.60}, which is no date; "
+                "name another column (a date and a time of day as --time DATE,TIME), or give --date-order"
+            )
+        return times if known else None
+
+    def _windows(self, size: str) -> Ints:
+        windows, keys = Windows(size), self._origins.texts.get("key")
+        if windows.by_time and self._times is None:
+            raise InputError(
+                f"--log-window {size} needs times, and none were recognised; give a count of lines instead"
+            )
+        times = self._first_lines if self._times is None else filled(self._times)
+        streams = np.zeros(len(times), np.int8) if keys is None else keys.codes()
+        return np.fromiter(map(windows.number, map(str, streams), map(int, times)), np.int64, len(times))
+
+    def _transactions(self) -> Ints:
+        """A number for each line's transaction, set apart by day or place where the input's numbers are reused."""
+        texts, plan = self._origins.texts, self._plan
+        groups = texts["transaction"].codes().astype(np.int64)
+        if "key" in texts:
+            groups = _combined(groups, texts["key"].codes())
+        others: dict[str, NDArray[Any]] = {}
+        if "place" in texts and not plan.fill_down:
+            others[listed(plan.places)] = texts["place"].codes()
+        if self._times is not None and plan.shape == "long":
+            others["day"] = filled(self._times) // DAY
+        for what, values in others.items():
+            if self._is_split_by(what, _share_spanning(groups, values)):
+                groups = _combined(groups, values - values.min())
+        return groups
+
+    def _is_split_by(self, what: str, spanning: float) -> bool:
+        name = listed(self._plan.transaction)
+        if self._options.transaction is not None:
+            if spanning > _REUSED_SHARE:
+                self._notes.warn(
+                    f"the same {name} often comes with another {what}; such lines were joined, as --transaction asks "
+                    "(it also takes several columns, as in --transaction A,B)"
+                )
+            return False
+        if spanning > (0 if is_named(name, VISITOR) or what != "day" else _REUSED_SHARE):
+            self._notes.say(
+                f"the same {name} with another {what} is another transaction (--transaction {quoted(name)} joins them)"
+            )
+            return True
+        return False
+
+    def _group(self, groups: Ints) -> None:
+        first = np.full(int(groups.max()) + 1, len(groups))
+        np.minimum.at(first, groups, self._first_lines)
+        leaders = first[groups]
+        if (leaders[1:] < leaders[:-1]).any():
+            order = np.argsort(leaders, kind="stable")
+            self._take(order)
+            leaders = leaders[order]
+        starts = np.flatnonzero(np.diff(leaders, prepend=-1))
+        self._flat = FlatRows(self._flat.offsets[np.append(starts, len(leaders))], self._flat.codes)
+        self._first_lines = leaders[starts]
+        self._times = None if self._times is None else np.minimum.reduceat(self._times, starts)
+
+    def _fill_times(self) -> None:
+        if self._times is not None and (gaps := np.flatnonzero(self._times == ABSENT)).size:
+            what = "rows without a readable time (see --time and --date-order), given that of the row before"
+            self._notes.count(what, int(self._lines[self._first_lines[gaps[0]]]), len(gaps))
+            self._times = filled(self._times)
+
+    def _sort(self) -> None:
+        keys = self._times
+        if keys is None and self._origins.times is not None and (steps := self._origins.times.steps()) is not None:
+            self._notes.say(f"{listed(self._plan.time)} holds numbers, not dates; it only gives the order of the rows")
+            keys = steps[self._first_lines]
+        order, newest_first = (None, False) if keys is None else chronological(keys)
+        if order is not None:
+            was = "newest first" if newest_first else "out of order"
+            self._notes.say(f"the rows were {was}, and are now sorted by {listed(self._plan.time)}")
+            self._take(order)
+
+    def _take(self, order: Ints) -> None:
+        self._flat, self._first_lines = self._flat.take(order), self._first_lines[order]
+        self._times = None if self._times is None else self._times[order]
+
+    def _recoded(self, names: Sequence[str]) -> Transactions:
+        """The rows with codes in order of first appearance, each sorted and without repeats."""
+        vocabulary = Vocabulary()
+        starts = range(0, self._flat.row_count, _RECODED_ROWS)
+        flat = concatenate(
+            [recode(self._flat.span(start, start + _RECODED_ROWS), names, vocabulary) for start in starts]
+        )
+        lengths = np.diff(flat.offsets)
+        if lengths.max() > MAX_ROW_ITEMS:
+            raise row_too_long(int(self._lines[self._first_lines[lengths.argmax()]]))
+        return Transactions._from_flat(flat, vocabulary)
+
+
+def _combined(groups: Ints, values: NDArray[Any]) -> Ints:
+    return np.unique(groups * (int(values.max()) + 1) + values, return_inverse=True)[1]
+
+
+def _share_spanning(groups: Ints, values: NDArray[Any]) -> float:
+    """The share of the groups whose lines differ in the value."""
+    some = np.zeros(int(groups.max()) + 1, values.dtype)
+    some[groups] = values
+    return len(np.unique(groups[some[groups] != values])) / np.count_nonzero(np.bincount(groups))

@@ -1,0 +1,109 @@
+"""JSON Lines: an object or an array of items on each line."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from krimpstream._storable import storable
+from krimpstream.errors import InputError, LimitError
+from krimpstream.readers.cells import cell_text, clean
+from krimpstream.readers.layout import is_comment
+from krimpstream.readers.limits import MAX_DOCUMENT_LENGTH
+from krimpstream.readers.notes import BLANK_LINES, COMMENTS, MalformedLine, Notes
+
+_DOCUMENT = re.compile(r'\s*(\[\s*[\[{]|\{\s*\n\s*")')
+_BETWEEN = re.compile(r"[\s,]*")
+
+
+@storable("json-syntax")
+class JsonSyntax:
+    def record(self, text: str, line: int, notes: Notes) -> dict[str, str] | None:
+        text = text.strip()
+        if text in ("", "[", "]") or (text[0] not in "[{" and is_comment(text)):
+            notes.count(COMMENTS if len(text) > 1 else BLANK_LINES, line)
+            return None
+        try:
+            return fields_of(json.loads(text.removesuffix(","), strict=False))
+        except (ValueError, RecursionError, OverflowError) as error:
+            raise _malformed(line, error) from None
+
+    def close(self, line: int) -> None:
+        pass
+
+
+def fields_of(value: Any, prefix: str = "") -> dict[str, str]:
+    """A JSON value as named cells.
+
+    >>> fields_of({"http": {"status": 404}, "ok": False})
+    {'http.status': '404', 'ok': 'false'}
+    """
+    if isinstance(value, list):
+        return {"items": clean(cell_text(value))}
+    if not isinstance(value, dict):
+        raise ValueError("expected an object or an array")
+    fields = {}
+    for name, content in value.items():
+        if isinstance(content, dict):
+            fields.update(fields_of(content, f"{prefix}{name}."))
+        else:
+            fields[clean(prefix + name)] = clean(cell_text(content))
+    return fields
+
+
+def is_json_line(text: str) -> bool:
+    try:
+        return text[0] in "[{" and bool(json.loads(text.removesuffix(","), strict=False) is not None)
+    except (ValueError, RecursionError):
+        return False
+
+
+def is_document(text: str) -> bool:
+    """Whether the text starts as one array of records does, or as objects that each take several lines."""
+    return _DOCUMENT.match(text) is not None and re.match(r'\s*\[\s*(\[\s*["\d\]-]|\{\s*["}])|\s*\{', text) is not None
+
+
+def document_records(pieces: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    """The records of such a text, each with its line."""
+    text = _joined(pieces)
+    in_array = text.lstrip().startswith("[")
+    decoder = json.JSONDecoder(strict=False)
+    position, counted, line = text.index("[") + 1 if in_array else 0, 0, 1
+    while True:
+        position = _BETWEEN.match(text, position).end()  # type: ignore[union-attr]
+        line, counted = line + text.count("\n", counted, position), position
+        if text[position : position + 1] == ("]" if in_array else ""):
+            break
+        try:
+            value, position = decoder.raw_decode(text, position)
+            records = [
+                fields_of(each) for each in _unwrapped(value, alone=not in_array and not text[position:][:9].strip())
+            ]
+        except (ValueError, RecursionError, OverflowError) as error:
+            raise _malformed(getattr(error, "lineno", line), error) from None
+        yield from ((line, record) for record in records)
+    if text[position + 1 :].strip():
+        raise InputError(f"more follows the array that ends on line {line}; save the data as one record a line")
+
+
+def _unwrapped(value: Any, *, alone: bool) -> list[Any]:
+    """The records in a document such as {"orders": [...]}."""
+    contents = value.values() if alone and isinstance(value, dict) else []
+    lists = [each for each in contents if isinstance(each, list) and each and isinstance(each[0], dict | list)]
+    return lists[0] if len(lists) == 1 else [value]
+
+
+def _joined(pieces: Iterable[str]) -> str:
+    parts, length = [], 0
+    for piece in pieces:
+        parts.append(piece)
+        if (length := length + len(piece)) > MAX_DOCUMENT_LENGTH:
+            raise LimitError(f"the JSON is past the limit of {MAX_DOCUMENT_LENGTH:,} characters; save it as JSON Lines")
+    return "".join(parts)
+
+
+def _malformed(line: int, error: Exception) -> MalformedLine:
+    return MalformedLine(
+        f"line {line} is not a JSON record ({getattr(error, 'msg', error)}); "
+        "mend or delete it, or export the file again if it is truncated"
+    )

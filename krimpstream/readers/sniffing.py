@@ -1,0 +1,110 @@
+"""Which kind of text a file holds, judged by its first lines."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from krimpstream.readers.arff import ArffSyntax
+from krimpstream.readers.baskets import BasketSyntax, is_announced_baskets
+from krimpstream.readers.delimited import GridSyntax, leading_rows, split_line
+from krimpstream.readers.evidence import share
+from krimpstream.readers.jsonl import JsonSyntax, is_json_line
+from krimpstream.readers.layout import Layout, find_layout, is_comment
+from krimpstream.readers.logs.entries import has_level, is_trace
+from krimpstream.readers.logs.stamps import find_stamp
+from krimpstream.readers.logs.syntax import LogSyntax
+from krimpstream.readers.names import is_usual_name, unnamed
+from krimpstream.readers.notes import Notes
+from krimpstream.readers.options import ReadOptions
+
+SNIFFED_LINES = 1000
+ONE_COLUMN = "\n"  # the separator of a file with one cell a line
+_JUDGED_LINES = 200
+_JUDGED_LENGTH = 20_000
+_BY_RARITY = "\t;|,"  # text in cells seldom holds the first, and often the last
+_QUOTED = re.compile(r'"[^"]*"')
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;]*', re.IGNORECASE)
+
+Syntax: TypeAlias = ArffSyntax | BasketSyntax | GridSyntax | JsonSyntax | LogSyntax
+
+
+def guess_syntax(lines: Sequence[str], suffix: str, options: ReadOptions, notes: Notes) -> Syntax:
+    content = [text for text in map(str.strip, lines) if text and not is_comment(text)][:_JUDGED_LINES]
+    is_json = bool(content) and sum(map(is_json_line, content)) >= len(content) / 2
+    if options.format == "jsonl" or (is_json and options.separator is None):
+        return JsonSyntax()
+    if options.format == "log":
+        return LogSyntax(options)
+    content = [text[:_JUDGED_LENGTH] for text in content]
+    if suffix == "arff" or next((text for text in content if text[0] != "%"), "").lower().startswith("@relation"):
+        return ArffSyntax()
+    if is_announced_baskets(content):
+        return BasketSyntax(" ", 0, annotated=True)
+    if suffix in ("jsonl", "ndjson") and options.format is None:
+        return JsonSyntax()
+    return _separated_or_log(lines, content, suffix, options, notes)
+
+
+def _separated_or_log(
+    lines: Sequence[str], content: list[str], suffix: str, options: ReadOptions, notes: Notes
+) -> Syntax:
+    hint = _EXCEL_HINT.fullmatch(lines[0].strip(" ")) if lines else None
+    separator = options.separator or (hint[1] if hint and hint[1] != '"' else _guess_separator(content, suffix))
+    starts, rows = leading_rows(["", *lines[1:]] if hint else lines, separator)
+    if options.format is None and options.separator is None and not options.header and _is_log(content, suffix):
+        trial = ReadOptions(item=options.item)
+        if separator in " \n" or not _is_grid(find_layout(rows, trial, Notes()), content, separator):
+            return LogSyntax(options)
+    layout = find_layout(rows, options, notes, spaced=separator == " ")
+    skipped = max(starts[layout.start], bool(hint))
+    if layout.names:
+        return GridSyntax(separator, layout._replace(start=skipped))
+    return BasketSyntax(separator, skipped, annotated=False)
+
+
+def _is_log(content: list[str], suffix: str) -> bool:
+    heads = [text for text in content if not is_trace(text)]
+    if suffix == "log":
+        return not all(re.fullmatch(r"[\d\s]+", text) for text in heads)
+    stamped = share(lambda text: find_stamp(text) and len(text.split()) > 2, heads)
+    wordy = share(lambda text: len(text.split()) > 2, heads)
+    return stamped > 0.3 or (wordy > 0.5 and share(has_level, heads) > 0.7)
+
+
+def _is_grid(layout: Layout, content: list[str], separator: str) -> bool:
+    """Whether lines with times in them are an export's, not a log's."""
+    if layout.names and layout.names[0] != unnamed(1) and not layout.ragged:
+        return layout.start < 10 and not any(map(find_stamp, layout.names))
+    if sum(map(is_usual_name, layout.names)) > 1 or unnamed(1) in layout.names[:1] or layout.ragged:
+        timed_cells = [cell.strip() for text in content for cell in split_line(text, separator) if find_stamp(cell)]
+        alone = share(lambda cell: (stamp := find_stamp(cell)) and stamp.end - stamp.start >= len(cell), timed_cells)
+        return alone > 0.9 and share(has_level, content) < 0.5
+    return False
+
+
+def _guess_separator(content: list[str], suffix: str) -> str:
+    texts = [_QUOTED.sub("q", text) for text in content]
+    numeric = [text for text in texts if re.fullmatch(r"[\d \t]+", text)]
+    if len(numeric) >= 0.9 * len(texts) and any(" " in text for text in numeric):
+        return " "
+    shares = {mark: sum(mark in text for text in texts) / max(1, len(texts)) for mark in _BY_RARITY}
+    best = max(shares.values())
+    if best == 0 or (best < 0.2 and suffix not in ("csv", "tsv") and share(lambda text: " " in text, texts) > 0.5):
+        return ONE_COLUMN if suffix in ("csv", "tsv") and _are_whole_names(content) else " "
+    candidates = [mark for mark in _BY_RARITY if shares[mark] >= 0.5 * best]
+    regular = [mark for mark in candidates if _regularity(texts, mark) > 0.9]
+    return max(regular, key=lambda mark: _regularity(texts, mark)) if regular else candidates[0]
+
+
+def _regularity(texts: list[str], mark: str) -> float:
+    """The share of lines with the commonest number of this mark, unless that is none."""
+    count, lines = Counter(text.count(mark) for text in texts).most_common(1)[0]
+    return lines / len(texts) if count else 0.0
+
+
+def _are_whole_names(content: list[str]) -> bool:
+    """Whether lines such as "whole milk" are one item each. The words of baskets come in ever new combinations."""
+    lines = {tuple(text.split()) for text in content}
+    uses = Counter(word for words in lines for word in set(words))
+    return max(map(len, lines), default=0) <= 8 and sum(count > 1 for count in uses.values()) <= 0.4 * len(uses)
