@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from krimpstream._options import check_choice, check_number
 from krimpstream._text import printable
+from krimpstream.detectors.classic.points import holds_points, is_point, is_table
 from krimpstream.detectors.methods import METHODS
 from krimpstream.detectors.protocol import Detector
 from krimpstream.errors import InputError
@@ -19,6 +21,8 @@ from krimpstream.evaluation.runs import Run, run_method
 from krimpstream.evaluation.scores import score
 from krimpstream.evaluation.streams import Stream, from_labels, order_by_class, with_changes
 from krimpstream.transactions import Transactions, as_transactions
+from krimpstream.transactions.matrices import is_matrix
+from krimpstream.transactions.rows import iterate_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -153,8 +157,9 @@ def compare(
         if changes is None and labels is None:
             changes, regimes = rows.changes, rows.regimes
         rows, margin = rows.rows, rows.margin if margin is None else margin
-    rows = _in_memory(rows)
-    named = _named(_default_methods(rows) if methods is None else methods)
+    named = {} if methods is None else _named(methods)
+    rows = _in_memory(rows, named.values())
+    named = named or _named(_default_methods(rows))
     notes: list[str] = []
     if changes is not None:
         if labels is not None or order == "class":
@@ -169,9 +174,26 @@ def compare(
     return Comparison(len(rows), [_scored(run, stream) for run in runs], stream.changes, stream.margin, notes)
 
 
-def _in_memory(rows: Any) -> Any:
-    """Rows coded once for all methods, so that none is timed on reading them."""
-    return rows if isinstance(rows, np.ndarray) and rows.dtype.kind == "f" else as_transactions(rows)
+def _in_memory(rows: Any, methods: Iterable[str | Detector]) -> Any:
+    """Numbers as they are, or transactions coded once for all methods, so that none is timed on reading them."""
+    if isinstance(rows, Transactions):
+        return rows
+    if is_table(rows):
+        numeric = len(rows) > 0 and holds_points(rows)
+    elif is_matrix(rows):
+        numeric = False
+    else:
+        rows = rows if isinstance(rows, list | tuple) else list(map(_kept, iterate_rows(rows)))
+        numeric = any(map(is_point, rows[:1]))
+    declared = any(getattr(method, "adapter", None) == "numeric" for method in methods)
+    return rows if numeric or declared else as_transactions(rows)
+
+
+def _kept(row: Any) -> Any:
+    """A row that stays as it is, though its producer may refill one list for every row."""
+    return (
+        tuple(row) if isinstance(row, Iterator) else copy.copy(row) if isinstance(row, list | set | np.ndarray) else row
+    )
 
 
 def _default_methods(rows: Any) -> list[str]:

@@ -2,23 +2,37 @@
 
 from typing import cast
 
+import numpy as np
+
 from krimpstream.codetables.krimp import quiet_krimp
-from krimpstream.detectors.streamkrimp.tables import HeadTable, head_table
-from krimpstream.mining.itemsets import MAX_CANDIDATES
+from krimpstream.codetables.slim import slim
+from krimpstream.codetables.small import small_krimp
+from krimpstream.codetables.table import CodeTable
+from krimpstream.detectors.streamkrimp.tables import HeadTable
+from krimpstream.mining.itemsets import MAX_CANDIDATES, support_count
 from krimpstream.transactions import Transactions, Vocabulary
 from krimpstream.transactions.flat import FlatRows
 
-ALGORITHMS = ("krimp", "slim")
 AUTO_CANDIDATES = 100_000
+SLIM_PATTERNS = 1000
 
 _CODES = cast(Vocabulary, range(1 << 31))  # every code is its own name
 
 
-def build_table(head: FlatRows, start: int, algorithm: str, min_support: float, candidates: str) -> HeadTable:
+def krimp_table(head: FlatRows, start: int, min_support: float, candidates: str) -> HeadTable:
+    support = support_count(min_support, head.row_count)
+    if candidates != "closed" and (small := small_krimp(head, support)):
+        return HeadTable(start, start + head.row_count, *small, support)
     rows = Transactions._from_flat(head, _CODES)
-    if algorithm == "slim":
-        from krimpstream.codetables.slim import slim
-
-        return head_table(slim(rows), start)
     budget = AUTO_CANDIDATES if candidates == "auto" else MAX_CANDIDATES
-    return head_table(quiet_krimp(rows, min_support=min_support, candidates=candidates, max_candidates=budget), start)
+    return _as_head(quiet_krimp(rows, min_support=support, candidates=candidates, max_candidates=budget), start)
+
+
+def slim_table(head: FlatRows, start: int) -> HeadTable:
+    return _as_head(slim(Transactions._from_flat(head, _CODES), max_patterns=SLIM_PATTERNS), start)
+
+
+def _as_head(table: CodeTable, start: int) -> HeadTable:
+    items = np.fromiter(table._items, np.int32, len(table._items))
+    arrays = (table._patterns, table._usages, table._supports)
+    return HeadTable(start, start + table.rows, items, *arrays, table.candidates, table.min_support)

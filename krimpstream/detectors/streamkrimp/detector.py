@@ -9,12 +9,13 @@ import numpy as np
 from krimpstream._arrays import Codes
 from krimpstream._options import check_choice, check_count, check_number
 from krimpstream._storable import storable
+from krimpstream.codetables.choosing import ALGORITHMS
 from krimpstream.codetables.contrast import differences
 from krimpstream.codetables.krimp import CANDIDATES
 from krimpstream.codetables.table import CodeTable
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Change, Reason
-from krimpstream.detectors.streamkrimp.building import ALGORITHMS, build_table
+from krimpstream.detectors.streamkrimp.building import krimp_table, slim_table
 from krimpstream.detectors.streamkrimp.measures import code_table_difference, improvement_rate, usual_block_bits
 from krimpstream.detectors.streamkrimp.tables import HeadTable
 from krimpstream.detectors.streamkrimp.window import Window
@@ -131,8 +132,7 @@ class StreamKrimp(Detector):
         """Algorithm 2: grow the head a block at a time until its table converges. None if more rows are needed."""
         window, start = self._window, self._position
         while window.reaches(end := (self._growing.end if self._growing else start) + self._block):
-            old = self._growing
-            new = build_table(window.span(start, end), start, self.algorithm, self.min_support, self.candidates)
+            old, new = self._growing, self._build_table(window.span(start, end))
             rate = improvement_rate(old, new, window.span(old.end, end), window.alphabet) if old else math.inf
             if rate <= self.max_improvement_rate or end - start == MAX_HEAD_BLOCKS * self._block:
                 self._growing = None
@@ -150,6 +150,11 @@ class StreamKrimp(Detector):
             self._skipped += 1
             self._position = end
 
+    def _build_table(self, head: FlatRows) -> HeadTable:
+        if self.algorithm == "slim":
+            return slim_table(head, self._position)
+        return krimp_table(head, self._position, self.min_support, self.candidates)
+
     def _marks_a_split(self, current: Accepted, candidate: HeadTable) -> bool:
         head = self._window.span(candidate.start, candidate.end)
         return code_table_difference(current.table, candidate, head, self._window.alphabet) >= self.min_table_difference
@@ -158,8 +163,7 @@ class StreamKrimp(Detector):
         if self._current:
             self._settle(self._change(self._current, table), code_table=self._current.table.named(self._vocabulary))
         head, alphabet = self._window.copy(table.start, table.end), self._window.alphabet
-        seed = int(np.random.SeedSequence([self.seed, table.start]).generate_state(1)[0])
-        usual_bits = usual_block_bits(table.bits(head, alphabet), self._block, self.leave_out, seed)
+        usual_bits = usual_block_bits(table.bits(head, alphabet), self._block, self.leave_out, (self.seed, table.start))
         self._current = Accepted(table, head, alphabet, usual_bits)
         self._tables += 1
         self._table_blocks += head.row_count // self._block

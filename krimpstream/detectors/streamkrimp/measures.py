@@ -1,8 +1,10 @@
 """The paper's three measures: has a table converged, is a block usual, and is a new table better enough."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from krimpstream._arrays import Floats
+from krimpstream._arrays import Floats, Words
 from krimpstream._kernel import kernel
 from krimpstream.detectors.streamkrimp.tables import HeadTable
 from krimpstream.transactions.flat import FlatRows
@@ -22,13 +24,13 @@ def code_table_difference(current: HeadTable, candidate: HeadTable, head: FlatRo
     return _excess(table_bits + current.bits(head, alphabet).sum(), sum(candidate.sizes(alphabet)))
 
 
-def usual_block_bits(row_bits: Floats, block_size: int, leave_out: float, seed: int) -> tuple[float, float]:
+def usual_block_bits(row_bits: Floats, block_size: int, leave_out: float, seeds: Sequence[int]) -> tuple[float, float]:
     """The range of the lengths of blocks sampled from these rows, less a share at each end (section 4.4)."""
-    samples = np.empty(SAMPLED_BLOCKS)
-    _sample_blocks(row_bits, block_size, np.uint64(seed), samples)
-    samples.sort()
+    samples = np.zeros(SAMPLED_BLOCKS)
+    _sample_blocks(row_bits, block_size, np.random.PCG64(seeds).random_raw(SAMPLED_BLOCKS), samples)
     dropped = min(int(leave_out * SAMPLED_BLOCKS), SAMPLED_BLOCKS // 2 - 1)
-    return float(samples[dropped]) * (1 - ROUNDING), float(samples[-1 - dropped]) * (1 + ROUNDING)
+    shortest, longest = (float(np.partition(samples, place)[place]) for place in (dropped, -1 - dropped))
+    return shortest * (1 - ROUNDING), longest * (1 + ROUNDING)
 
 
 def _excess(bits: float, fewer_bits: float) -> float:
@@ -36,12 +38,10 @@ def _excess(bits: float, fewer_bits: float) -> float:
 
 
 @kernel
-def _sample_blocks(row_bits: Floats, block_size: int, state: np.uint64, samples: Floats) -> None:
-    """Draw with Knuth's MMIX congruential generator: several times faster than numpy, and the same in every version."""
+def _sample_blocks(row_bits: Floats, block_size: int, states: Words, samples: Floats) -> None:
+    """Each sample draws from its own congruential generator (Knuth's MMIX), so that no draw waits for another."""
     count, half = np.uint64(len(row_bits)), np.uint64(32)
-    for sample in range(len(samples)):
-        total = 0.0
-        for _ in range(block_size):
-            state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-            total += row_bits[(state >> half) * count >> half]
-        samples[sample] = total
+    for _ in range(block_size):
+        for sample in range(len(samples)):
+            states[sample] = state = states[sample] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+            samples[sample] += row_bits[(state >> half) * count >> half]

@@ -58,13 +58,6 @@ class HeadTable(NamedTuple):
         )
 
 
-def head_table(table: CodeTable, start: int) -> HeadTable:
-    """The inverse of `HeadTable.named`, for a table whose items are codes."""
-    items = np.fromiter(table._items, np.int32, len(table._items))
-    arrays = (table._patterns, table._usages, table._supports)
-    return HeadTable(start, start + table.rows, items, *arrays, table.candidates, table.min_support)
-
-
 @kernel
 def _sizes(members: Codes, usages: Ints, supports: Ints, item_count: int, alphabet: int) -> tuple[float, float]:
     patterns = len(usages) - item_count
