@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._arrays import Ints, grown
+from krimpstream._arrays import Ints
 from krimpstream._storable import storable
 from krimpstream.detectors.results import Change
 from krimpstream.errors import InputError
@@ -29,7 +29,8 @@ class RecentValues:
         if stop - self.first_row > len(self.values):
             keep_from = max(self.first_row, min(keep_from, row))
             kept = self.values[keep_from - self.first_row :]
-            self.values = grown(kept, stop - keep_from + (row - keep_from) // 8 + 64, ABSENT)
+            self.values = np.full(stop - keep_from + (row - keep_from) // 16 + 64, ABSENT)
+            self.values[: len(kept)] = kept
             self.first_row = keep_from
         self.values[row - self.first_row : stop - self.first_row] = values
 

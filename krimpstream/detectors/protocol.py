@@ -7,7 +7,6 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -18,10 +17,9 @@ from krimpstream.detectors.origins import RecentValues, microseconds, with_origi
 from krimpstream.detectors.results import Change, Segment, Segmentation
 from krimpstream.errors import RowError
 from krimpstream.transactions import Item, Transactions, Vocabulary, as_transactions
-from krimpstream.transactions.coding import checked_row, code_row, code_rows, recode
+from krimpstream.transactions.coding import checked_batches, code_row, code_rows, recode
 from krimpstream.transactions.flat import FlatRows
 from krimpstream.transactions.matrices import is_matrix
-from krimpstream.transactions.rows import iterate_rows
 
 if TYPE_CHECKING:
     from krimpstream.codetables.table import CodeTable
@@ -174,16 +172,7 @@ class Detector(ABC):
                     self._lines.put(self._consumed, batch.lines, self._earliest_change())
                 yield recode(batch._flat, batch.vocabulary, self._vocabulary)
             return
-        numbered = enumerate(iterate_rows(rows), self._consumed)
-        while True:
-            checked: list[Any] = []
-            try:
-                checked.extend(checked_row(row, number) for number, row in islice(numbered, self._rows_to_sweep()))
-            except Exception:
-                yield from self._coded(checked)
-                raise
-            if not checked:
-                return
+        for checked in checked_batches(rows, self._consumed, self._rows_to_sweep):
             yield from self._coded(checked)
 
     def _coded(self, checked: list[Any]) -> Iterator[FlatRows]:

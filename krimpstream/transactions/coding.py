@@ -4,10 +4,11 @@ New items get their codes in order of the row they first appear in, and within a
 depend neither on a set's iteration order nor on how the rows were batched.
 """
 
+import os
 import sys
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, count, islice
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from krimpstream.transactions.items import Item, sorted_items
 from krimpstream.transactions.vocabulary import UNKNOWN, Vocabulary
 
 _IMMUTABLE_ROWS = frozenset({tuple, frozenset})
+_NEVER_MISSING = frozenset({str, int})
 _PLAIN_ROWS = frozenset({tuple, frozenset, list, set})
 
 
@@ -48,12 +50,37 @@ def code_row(row: Any, vocabulary: Vocabulary, number: int) -> list[int]:
     if type(row) not in _PLAIN_ROWS:
         row = checked_row(row, number)
     try:
-        return vocabulary.known_codes(row)
-    except (KeyError, TypeError):
+        codes = vocabulary.code_set(row)
+    except TypeError:
         _check_hashable([row], number)
-    for item in sorted_items(_without_missing({item for item in row if item not in vocabulary})):
-        vocabulary.add(item)
-    return vocabulary.known_codes(item for item in row if item in vocabulary)
+        raise
+    if None in codes:
+        codes.remove(None)
+        new = _without_missing(vocabulary.unknown(row))
+        codes.update(map(vocabulary.add, sorted_items(new) if len(new) > 1 else new))
+    return sorted(codes)
+
+
+def checked_batches(rows: Any, first_number: int, size_of_next: Callable[[], int]) -> Iterator[list[Any]]:
+    """Batches of checked rows. If a row is bad, or the iterable fails, the rows before it still come first."""
+    iterator = iterate_rows(rows)
+    number = first_number
+    while True:
+        # Early batches are short: they bring most of the new items, and those take the slow path.
+        taken, batch = islice(iterator, min(size_of_next(), 3 * number + 256)), []
+        if type(rows) in (list, tuple):  # no row is refilled, so plain ones need neither a copy nor a look
+            taken = iter(batch := list(taken))
+            batch = batch if _PLAIN_ROWS.issuperset(map(type, batch)) else []
+        if not batch:
+            try:
+                batch.extend(map(checked_row, taken, count(number)))
+            except Exception:
+                yield batch
+                raise
+        if not batch:
+            return
+        yield batch
+        number += len(batch)
 
 
 def code_rows(rows: Sequence[Any], vocabulary: Vocabulary, first_number: int) -> FlatRows:
@@ -87,6 +114,15 @@ def recode(rows: FlatRows, source: Vocabulary | Sequence[Item], target: Vocabula
     return from_pairs(row_of, mapping[index], rows.row_count)
 
 
+def iterate_rows(rows: Any) -> Iterator[Any]:
+    if isinstance(rows, str | bytes | os.PathLike):
+        raise RowError(f"{rows!r:.80} is not a collection of rows; to read a file, pass it through krimpstream.read")
+    try:
+        return iter(rows)
+    except TypeError:
+        raise RowError(f"expected a collection of rows, not {rows!r:.60}") from None
+
+
 def _distinct(codes: Codes) -> tuple[Ints, Ints, Any]:
     """`np.unique` with first positions and inverse, without its sort where the codes are dense."""
     limit = int(codes.max(initial=0)) + 1
@@ -107,6 +143,8 @@ def _add_in_order(vocabulary: Vocabulary, first_rows: dict[Item, int]) -> None:
 def _without_missing(items: Iterable[Item]) -> list[Item]:
     """NaN pads ragged rows that went through a DataFrame. It equals nothing, itself included, so it is no item."""
     items = list(items)
+    if _NEVER_MISSING.issuperset(map(type, items)):
+        return items
     pandas_na = getattr(sys.modules.get("pandas"), "NA", object())
     kept = [item for item in items if item is not pandas_na and item == item]
     if len(kept) < len(items):

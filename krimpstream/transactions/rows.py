@@ -1,17 +1,15 @@
 """Transactions: coded rows with their vocabulary, and where each row came from."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream._arrays import Ints
-from krimpstream.errors import RowError
-from krimpstream.transactions.coding import checked_row, code_rows, recode
+from krimpstream.transactions.coding import checked_batches, code_rows, iterate_rows, recode  # noqa: F401
 from krimpstream.transactions.flat import FlatRows, concatenate
 from krimpstream.transactions.items import Item
 from krimpstream.transactions.matrices import is_matrix, matrix_rows
@@ -130,15 +128,6 @@ def as_transactions(rows: Any) -> Transactions:
     return rows if isinstance(rows, Transactions) else Transactions(rows)
 
 
-def iterate_rows(rows: Any) -> Iterator[Any]:
-    if isinstance(rows, str | bytes | os.PathLike):
-        raise RowError(f"{rows!r:.80} is not a collection of rows; to read a file, pass it through krimpstream.read")
-    try:
-        return iter(rows)
-    except TypeError:
-        raise RowError(f"expected a collection of rows, not {rows!r:.60}") from None
-
-
 def coded_batches(rows: Any, vocabulary: Vocabulary) -> Iterator[FlatRows]:
     """Any accepted input in `vocabulary`'s codes, a batch at a time."""
     if isinstance(rows, Transactions) or is_matrix(rows):
@@ -146,8 +135,7 @@ def coded_batches(rows: Any, vocabulary: Vocabulary) -> Iterator[FlatRows]:
         for start in range(0, flat.row_count, BATCH_ROWS):
             yield recode(flat.span(start, start + BATCH_ROWS), names, vocabulary)
         return
-    numbered = enumerate(iterate_rows(rows))
     done = 0
-    while batch := [checked_row(row, number) for number, row in islice(numbered, BATCH_ROWS)]:
+    for batch in checked_batches(rows, 0, lambda: BATCH_ROWS):
         yield code_rows(batch, vocabulary, done)
         done += len(batch)

@@ -1,7 +1,7 @@
 """The open alphabet: items to integer codes and back."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import repeat
+from itertools import filterfalse, repeat
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,13 @@ class Vocabulary:
     def known_codes(self, items: Iterable[Item]) -> list[int]:
         """One row's codes, sorted and distinct. Raises KeyError if an item has none."""
         return sorted(set(map(self._codes.__getitem__, items)))
+
+    def code_set(self, items: Iterable[Item]) -> set[Any]:
+        """One row's codes, with None for the items that have none."""
+        return set(map(self._codes.get, items))
+
+    def unknown(self, items: Iterable[Item]) -> set[Item]:
+        return set(filterfalse(self._codes.__contains__, items))
 
     def items(self, codes: Iterable[int]) -> list[Item]:
         return list(map(self._items.__getitem__, codes))

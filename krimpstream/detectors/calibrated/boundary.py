@@ -12,6 +12,7 @@ from krimpstream.detectors.calibrated.contrast import Contrast
 _ROUNDS = 3
 _COARSE_SPLITS, _FINE_SPLITS = 160, 1024
 _NEGLIGIBLE = 12.0
+_LEAST_COST = 2.0
 _FAVOUR = 4.0  # bits off each feature's price: that something changed is known already
 
 
@@ -20,7 +21,11 @@ def locate(contrast: Contrast) -> Contrast:
     for _ in range(_ROUNDS):
         split = best_split(contrast)
         near = abs(split - contrast.split) <= contrast.window // 16
-        contrast = contrast.moved_to(split)
+        moved = contrast.moved_to(split)
+        # Many features that each got lucky together must not draw the split away from one that is clear.
+        if max(moved.profits.max(initial=0), 0) < contrast.profits.max(initial=0) / 2 - _FAVOUR:
+            break
+        contrast = moved
         if near:
             break
     return contrast
@@ -44,7 +49,8 @@ def best_split(contrast: Contrast) -> int:
 def _profile(contrast: Contrast, splits: Ints) -> Floats:
     count, trust = contrast.count, 1 / contrast.dispersions[0]
     # Stating a second share takes more digits the more rows there are on both sides.
-    precision = np.log2(1 + splits * (count - splits) / count) / 2 - _FAVOUR
+    precision = np.log2(1 + splits * (count - splits) / count) / 2
+    costs = np.maximum(contrast.prices - _FAVOUR, _LEAST_COST)
     profile = np.zeros(len(splits))
     for feature in range(len(contrast.itemsets)):
         flags, support = contrast.flags[feature], int(contrast.supports[feature])
@@ -52,7 +58,7 @@ def _profile(contrast: Contrast, splits: Ints) -> Floats:
             flags,
             support,
             trust[feature],
-            contrast.prices[feature] + precision,
+            costs[feature] + precision,
             splits,
             _entropy_terms(count.bit_length()),
             profile,

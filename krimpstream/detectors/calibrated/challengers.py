@@ -7,7 +7,7 @@ import numpy as np
 
 from krimpstream._arrays import Floats, Ints, Words
 from krimpstream._kernel import kernel, popcount, subkernel
-from krimpstream.detectors.calibrated.columns import Itemset, item_columns
+from krimpstream.detectors.calibrated.columns import Itemset, item_columns, item_supports
 from krimpstream.detectors.calibrated.saving import could_save, item_prices, saving, size_price
 from krimpstream.transactions.flat import FlatRows
 
@@ -41,7 +41,7 @@ class _Best(NamedTuple):
 def find_challengers(rows: FlatRows, windows: list[int], least_profit: float) -> list[Challenger]:
     """The most profitable itemsets of two or more items, best first. The windows must differ by multiples of 64."""
     count = rows.row_count
-    supports = np.bincount(rows.codes)
+    supports = item_supports(rows)
     padding = (windows[0] - count) % 64
     codes, columns = _ranked_columns(rows, supports, padding)
     sizes = np.array(windows, np.int64)

@@ -9,6 +9,13 @@ from krimpstream.transactions.flat import FlatRows
 Itemset = tuple[int, ...]  # ascending codes
 
 
+def item_supports(rows: FlatRows) -> Ints:
+    """As `np.bincount` of the codes, without its copy."""
+    supports = np.zeros(int(rows.codes.max(initial=-1)) + 1, np.int64)
+    _count_codes(rows.codes, supports)
+    return supports
+
+
 def item_columns(rows: FlatRows, codes: Ints, padding: int = 0) -> Words:
     """A line of words for each code. Row r is bit `padding + r`, so a cut can be made to fall between two words."""
     slots = np.full(max(int(rows.codes.max(initial=0)), int(codes.max(initial=0))) + 1, len(codes), np.int32)
@@ -32,6 +39,12 @@ def itemset_flags(rows: FlatRows, itemsets: list[Itemset]) -> Flags:
 
 def count_flags(flags: Flags) -> Ints:
     return np.bitwise_count(np.packbits(flags, axis=-1)).sum(axis=-1, dtype=np.int64)
+
+
+@kernel
+def _count_codes(codes: Codes, supports: Ints) -> None:
+    for code in codes:
+        supports[np.uint32(code)] += 1
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 from krimpstream._arrays import Floats, Ints
 from krimpstream.detectors.calibrated.bursts import discounted, feature_dispersions
 from krimpstream.detectors.calibrated.challengers import find_challengers
-from krimpstream.detectors.calibrated.columns import Itemset, count_flags, itemset_flags
+from krimpstream.detectors.calibrated.columns import Itemset, count_flags, item_supports, itemset_flags
 from krimpstream.detectors.calibrated.saving import item_prices, savings, size_price
 from krimpstream.transactions.flat import FlatRows
 
@@ -39,7 +39,7 @@ class Contrast:
     ) -> None:
         self.rows, self.split, self.stream_dispersion = rows, split, stream_dispersion
         self.count, self.window = rows.row_count, rows.row_count - split
-        self.item_supports = np.bincount(rows.codes)
+        self.item_supports = item_supports(rows)
         self.item_prices = item_prices(self.item_supports)
         given = [itemset for itemset in itemsets if itemset[-1] < len(self.item_supports)]
         self.itemsets = list(dict.fromkeys([*given, *self._moved_items(known)]))

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from krimpstream.codetables.table import CodeTable
 
 TABLE_ROWS = 1024
-_PIECE_ROWS = 1024  # taken into the history at a time, so that a large batch does not swell it
+_PIECE_ROWS = 512  # taken into the history at a time, so that a large batch does not swell it
 
 
 @storable("calibrated")
@@ -79,10 +79,11 @@ class CalibratedStreamKrimp(Detector):
 
     def _consume(self, rows: FlatRows) -> None:
         history, scan = self._watch.history, self._watch.scan
-        scan.reserve(self._vocabulary.code_limit)
-        for start in range(0, rows.row_count, _PIECE_ROWS):
-            piece = rows if rows.row_count <= _PIECE_ROWS else rows.span(start, start + _PIECE_ROWS)
-            history.append(piece, scan.stop - self.history)
+        code_limit, count = self._vocabulary.code_limit, rows.row_count
+        scan.reserve(code_limit)
+        for start in range(0, count, _PIECE_ROWS):
+            piece = rows if count <= _PIECE_ROWS else rows.span(start, start + _PIECE_ROWS)
+            history.append(piece, code_limit, scan.stop - self.history)
             while scan.stop < history.stop:
                 self._step()
 

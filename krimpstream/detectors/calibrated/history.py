@@ -1,50 +1,72 @@
-"""The latest rows of the stream."""
+"""The latest rows of the stream, held in as few bytes as they fit."""
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from krimpstream._storable import storable
+from krimpstream.errors import LimitError
 from krimpstream.transactions.flat import FlatRows
+
+_NARROW_CODES = 1 << 16
+_MOST_OCCURRENCES = 1 << 31
 
 
 @storable("calibrated-history")
 class History:
-    """Rows `start` to `stop` (exclusive) of the stream, in arrays with room to append."""
+    """Rows `start` to `stop` (exclusive) of the stream, in arrays with room to append.
+
+    Codes take two bytes until the alphabet outgrows that, since a thousand keyed detectors each hold a history.
+    """
 
     def __init__(self) -> None:
         self.start = self.stop = 0
-        self.offsets = np.zeros(1, np.int64)
-        self.codes = np.zeros(0, np.int32)
+        self.offsets: NDArray[np.int32] = np.zeros(1, np.int32)
+        self.codes: NDArray[Any] = np.zeros(0, np.uint16)
 
-    def append(self, rows: FlatRows, keep_from: int) -> None:
+    def append(self, rows: FlatRows, code_limit: int, keep_from: int) -> None:
         """Add rows at the end. Rows before `keep_from` may be dropped to make room."""
-        held, count = self.stop - self.start, rows.row_count
-        used = int(self.offsets[held])
-        if held + count >= len(self.offsets) or used + len(rows.codes) > len(self.codes):
-            self._make_room(rows, max(keep_from, self.start))
+        if code_limit > _NARROW_CODES and self.codes.itemsize == 2:
+            self.codes = self.codes.astype(np.int32)
+        held, count, size = self.stop - self.start, len(rows.offsets) - 1, len(rows.codes)
+        used = self.offsets.item(held)
+        if held + count >= len(self.offsets) or used + size > len(self.codes):
+            self._make_room(count, size, max(keep_from, self.start))
             held = self.stop - self.start
-            used = int(self.offsets[held])
-        np.add(rows.offsets, used, out=self.offsets[held : held + count + 1])
-        self.codes[used : used + len(rows.codes)] = rows.codes
+            used = self.offsets.item(held)
+        self.offsets[held : held + count + 1] = rows.offsets + used
+        self.codes[used : used + size] = rows.codes
         self.stop += count
 
     def rows(self, start: int, stop: int) -> FlatRows:
-        """Rows by their number in the stream. The arrays behind them are never overwritten."""
-        return FlatRows(self.offsets, self.codes).span(start - self.start, stop - self.start)
+        """A copy of rows, by their number in the stream."""
+        offsets, codes = self._span(start, stop)
+        return FlatRows(offsets.astype(np.int64), codes.astype(np.int32))
 
-    def _make_room(self, rows: FlatRows, keep_from: int) -> None:
-        kept = self.rows(keep_from, self.stop)
-        self.offsets = _with_room(kept.offsets, rows.row_count)
-        self.codes = _with_room(kept.codes, len(rows.codes))
-        self.start = keep_from
+    def _span(self, start: int, stop: int) -> tuple[NDArray[np.int32], NDArray[Any]]:
+        offsets = self.offsets[start - self.start : stop - self.start + 1]
+        return offsets - offsets[0], self.codes[offsets[0] : offsets[-1]]
+
+    def _make_room(self, rows: int, occurrences: int, keep_from: int) -> None:
+        offsets, codes = self._span(keep_from, self.stop)
+        if len(codes) + occurrences >= _MOST_OCCURRENCES:
+            raise LimitError(f"the latest rows hold over {_MOST_OCCURRENCES:,} items in all; choose a shorter history")
+        self.offsets, self.codes, self.start = _with_room(offsets, rows), _with_room(codes, occurrences), keep_from
 
     def __getstate__(self) -> dict[str, Any]:
-        offsets, codes = self.rows(self.start, self.stop)
+        offsets, codes = self._span(self.start, self.stop)
         return {**vars(self), "offsets": offsets, "codes": codes}
 
 
-def _with_room(array: Any, extra: int) -> Any:
-    roomy = np.zeros(len(array) + len(array) // 8 + extra + 64, array.dtype)
+def packed(rows: FlatRows) -> History:
+    """Any rows in the history's narrow form, to be kept for long."""
+    history = History()
+    history.append(rows, int(rows.codes.max(initial=0)) + 1, 0)
+    return history
+
+
+def _with_room(array: NDArray[Any], extra: int) -> NDArray[Any]:
+    roomy = np.zeros(len(array) + len(array) // 16 + extra + 64, array.dtype)
     roomy[: len(array)] = array
     return roomy

@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Floats
+from krimpstream._arrays import Codes, Floats, Ints
 from krimpstream._kernel import kernel, subkernel
+from krimpstream.detectors.calibrated.columns import item_supports
 from krimpstream.transactions.flat import FlatRows
 
 PRIOR_ROWS = 16.0  # the weight of the challenger's first guess
-FLATTENING = 0.75  # that guess: rare items have become less rare
 TEMPERATURES = 3  # items that go together are counted twice, so the scores are also tried halved, and halved again
 LEAST_EXPONENT = -100.0  # keeps every weight above zero
 HOPELESS_BITS = -12.0
@@ -23,7 +23,7 @@ HOPELESS_BITS = -12.0
 
 def order_saving(rows: FlatRows, longest: int) -> tuple[float, int]:
     """The largest saving over the windows of up to `longest` last rows, and that window."""
-    supports = np.bincount(rows.codes).astype(np.int32)
+    supports = item_supports(rows)
     present = np.flatnonzero(supports).astype(np.int32)
     lead = np.full(min(longest, rows.row_count - 1), -np.inf)
     if not len(lead):
@@ -34,7 +34,7 @@ def order_saving(rows: FlatRows, longest: int) -> tuple[float, int]:
 
 @kernel
 def _name_backwards(
-    rows: FlatRows, present: Codes, supports: Codes, weights: Floats, totals: Floats, lead: Floats
+    rows: FlatRows, present: Codes, supports: Ints, weights: Floats, totals: Floats, lead: Floats
 ) -> None:
     """Fill `lead` with the challenger's saving after each row. It learns anew each time a third more are named."""
     count = len(rows.offsets) - 1
@@ -61,12 +61,12 @@ def _name_backwards(
 
 
 @subkernel
-def _score_items(present: Codes, supports: Codes, named: Codes, done: int, count: int, scores: Floats) -> None:
+def _score_items(present: Codes, supports: Ints, named: Codes, done: int, count: int, scores: Floats) -> None:
     """The log odds of each item in the rows named, against those left."""
     for code in present:
         left = (supports[code] - named[code] + 0.5) / (count - done + 1)
         odds_left = left / (1 - left)
-        odds_guess = odds_left**FLATTENING
+        odds_guess = math.sqrt(odds_left * math.sqrt(odds_left))  # to the power 3/4: rare items are less rare now
         recent = (named[code] + PRIOR_ROWS * odds_guess / (1 + odds_guess)) / (done + PRIOR_ROWS)
         scores[code] = math.log(recent / (1 - recent) / odds_left)
 

@@ -8,6 +8,7 @@ from krimpstream._arrays import Codes
 from krimpstream._storable import storable
 from krimpstream.detectors.calibrated.columns import Itemset
 from krimpstream.detectors.calibrated.contrast import Contrast
+from krimpstream.detectors.calibrated.history import History, packed
 from krimpstream.detectors.calibrated.reasons import explain
 from krimpstream.detectors.calibrated.saving import item_prices, savings
 from krimpstream.transactions.flat import FlatRows, concatenate
@@ -32,7 +33,11 @@ def sample(rows: FlatRows, most: int = SAMPLE_ROWS) -> FlatRows:
 @storable("calibrated-regime")
 class Regime(NamedTuple):
     number: int
-    rows: FlatRows
+    sample: History
+
+    @property
+    def rows(self) -> FlatRows:
+        return self.sample.rows(0, self.sample.stop)
 
 
 @storable("calibrated-regimes")
@@ -58,7 +63,7 @@ class Regimes:
     def remember(self, number: int, rows: FlatRows, telltales: list[Itemset]) -> None:
         earlier = [regime.rows for regime in self.known if regime.number == number]
         largest = max([*earlier, sample(rows)], key=lambda each: each.row_count)
-        self.known = [*(regime for regime in self.known if regime.number != number), Regime(number, largest)]
+        self.known = [*(regime for regime in self.known if regime.number != number), Regime(number, packed(largest))]
         del self.known[:-KEPT_REGIMES]
         self.count = max(self.count, number + 1)
         self.telltales = list(dict.fromkeys([*telltales, *self.telltales]))[:_KEPT_TELLTALES]

@@ -156,7 +156,9 @@ def _look(
         counted = window
         # A few bursts are too few to show that an item comes in none.
         least_dispersion = bar[2] if window <= _FEW_BURSTS * bar[2] else 1.0
-        best, spread = _weigh_items(tallies, listed, window, rows, offsets[rows] - offsets[0], least_dispersion)
+        best, spread = _weigh_items(
+            tallies, listed, window, rows, np.int64(offsets[rows] - offsets[0]), least_dispersion
+        )
         if best > budgets[level]:
             levels |= 1 << level
         if spread > bar[0]:

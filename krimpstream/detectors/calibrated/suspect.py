@@ -22,8 +22,9 @@ _SEARCHED_WINDOW = 96  # shorter windows hold too few rows to place a change by 
 _HOLD_ROWS = 40
 _DECISIVE_BITS = 9.0
 _LEVEL_BITS = 12.0
+_DOUBTFUL_BITS = 1.0
 _CONFIRMING_BITS = 6.0
-_PATIENCE = 3  # times the rows that it took to see the change
+_PATIENCE = 2  # times the rows that it took to see the change
 _LEAST_PATIENCE = 1536
 _LONGEST_DRIFT = 64  # histories
 
@@ -163,7 +164,9 @@ class Suspect:
         else:
             lasting = self._fresh_bits(now) > _CONFIRMING_BITS
             level = (shapes.rising_bits - shapes.step_bits) / self.dispersion > _LEVEL_BITS
-            if now >= self.deadline or (lasting and level):
+            rising = (shapes.step_bits - shapes.rising_bits) / self.dispersion > _DOUBTFUL_BITS
+            overdue = now >= self.deadline + (self.deadline - self.step if rising else 0)
+            if overdue or (lasting and level):
                 self.verdict = "settled" if lasting else "dismissed"
         self.review_at = now + max(min((now - self.start) // 3, longest_wait) // LOOK_ROWS, 1) * LOOK_ROWS
         self.trace = self.trace.thinned()

@@ -64,8 +64,7 @@ class Watch:
             return None
         if now % _LONGEST_SEARCH_PERIOD == 0:
             scan.relax()
-        thorough = now % (4 * period) == 0
-        count = age if thorough else min(age, _NEAR_ROWS)
+        count = age if now % (4 * period) == 0 else min(age, _NEAR_ROWS)
         longest = min(count - SEARCH_ROWS // 2, now - scan.floor)
         windows = [SEARCH_ROWS << level for level in range((max(longest, 0) // SEARCH_ROWS).bit_length())]
         if not windows:
@@ -73,7 +72,7 @@ class Watch:
         budget = itemset_budget(period, len(windows), self.rows_per_false_alarm)
         rows = self.history.rows(now - count, now)
         found = find_challengers(rows, windows, budget)
-        if thorough and np.count_nonzero(scan.supports) > BREADTH[2]:
+        if now % (8 * period) == 0 and np.count_nonzero(scan.supports) > BREADTH[2]:
             found += find_partners(rows, windows, budget)
         for window in dict.fromkeys(challenger.window for challenger in found):
             itemsets = [challenger.itemset for challenger in found if challenger.window == window]
@@ -116,7 +115,7 @@ class Watch:
     def fresh_dispersion(self, *, urgent: bool) -> float:
         """The stream's dispersion, measured anew if it is stale, and sooner when an alarm hangs on it."""
         now = self.scan.stop
-        if now - self.dispersion_at > min(now // 16, 128 if urgent else 2 * _BURST_ROWS):
+        if now - self.dispersion_at > (min(now // 16, 128) if urgent else min(now // 2, 2 * _BURST_ROWS)):
             start = max(now - min(_BURST_ROWS, self.scan.history_rows), 0)
             lengths = {row - start: row - last for last, row in pairwise(self.boundaries) if row > start}
             self.dispersion = self.scan.bar[2] = stream_dispersion(self.history.rows(start, now), lengths)
