@@ -12,7 +12,6 @@ from krimpstream.detectors.classic.base import SMALLEST_WINDOW, shrinkage
 from krimpstream.detectors.classic.univariate import UnivariateDetector
 
 WARM_UP = 200
-SMOOTHING = 25
 _UNIT = 1 << 32  # scores are added up as whole numbers, so that a moving sum never drifts
 
 
@@ -99,9 +98,9 @@ class ChangeFinder(UnivariateDetector[ChangeFinderWatcher]):
         self,
         *,
         order: int = 1,
-        discount: float = 0.002,
-        smoothing: int = SMOOTHING,
-        threshold: float = 2.5,
+        discount: float = 0.0002,
+        smoothing: int = 64,
+        threshold: float = 1.8,
         warm_up: int = WARM_UP,
         adapter: str | None = None,
         seed: int = 0,

@@ -24,14 +24,15 @@ class Sdar(NamedTuple):
 
 
 def new_sdar(values: Floats, order: int) -> Sdar:
-    """A model of independent values with these values' mean and variance, which it weighs as if it had seen them."""
-    mean = float(np.median(values))
-    deviations = np.abs(values - mean)
-    reach = MOST_DEVIATIONS * np.quantile(deviations, 0.95) or math.inf
-    clipped = np.clip(values, mean - reach, mean + reach)
-    covariances = np.zeros(order + 1)
-    covariances[0] = clipped.var()
-    moments = np.array([clipped.mean(), clipped.var(), len(values)])
+    """A model fitted to these values, far outliers drawn in, which it weighs as if it had learnt them one by one."""
+    median = np.median(values)
+    reach = MOST_DEVIATIONS * np.quantile(np.abs(values - median), 0.95) or math.inf
+    clipped = np.clip(values, median - reach, median + reach)
+    centred = np.concatenate([clipped - clipped.mean(), np.zeros(order)])
+    covariances = np.array([(centred * np.roll(centred, lag)).sum() for lag in range(order + 1)]) / len(values)
+    # The better of two plain predictions, the mean and the last value, bounds the error to expect.
+    variance = min(covariances[0], np.square(np.diff(clipped)).mean() if order else math.inf)
+    moments = np.array([clipped.mean(), variance, len(values)])
     return Sdar(moments, covariances, np.zeros(order), np.full(order, clipped.mean()))
 
 
@@ -44,7 +45,7 @@ def outlier_scores(model: Sdar, values: Floats, discount: float) -> Floats:
 
 @kernel
 def _score_and_learn(model: Sdar, values: Floats, discount: float, scores: Floats) -> None:
-    moments, covariances, weights, past = model
+    moments, _, weights, past = model
     for index, value in enumerate(values):
         predicted = moments[MEAN]
         for lag in range(len(weights)):

@@ -14,7 +14,7 @@ from krimpstream.detectors.classic.density import Grid, divergence, resampled_sc
 from krimpstream.detectors.classic.univariate import UnivariateDetector
 
 WINDOWS = (100, 400, 1600)
-ALPHA = 1e-6
+ALPHA = 1e-5
 SCORES_PER_WINDOW = 20
 _LEAST_SPACING = 20  # points between two scores
 _BOOTSTRAPS = 300

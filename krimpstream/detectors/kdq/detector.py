@@ -17,7 +17,7 @@ from krimpstream.detectors.kdq.tree import Tree, build_tree, letter_tree
 from krimpstream.detectors.results import Reason
 from krimpstream.errors import InputError
 
-WINDOWS = (100, 400, 1600)
+WINDOWS = (100, 400, 3200)
 
 
 @storable("kdq")
