@@ -18,6 +18,7 @@ from krimpstream.mining.ranking import RankedRows, rank_items
 from krimpstream.mining.tree import Batch
 from krimpstream.transactions.rows import as_transactions
 
+_ROUND_GROWTH = 0.015  # all estimates are made afresh once the table has gained this share of entries
 _PARTNERS = 64  # queued for an entry at a time, so that the queue does not grow with the square of the table
 
 
@@ -78,7 +79,7 @@ class _Search:
             if self._is_spent():
                 return False
         self.queue = sorted(pairs)
-        while self.queue and not self._is_spent():
+        while self.queue and self._total("entries") <= before * (1 + _ROUND_GROWTH) and not self._is_spent():
             self._try_best()
         return self._total("entries") > before and not self.stopped
 
