@@ -1,10 +1,12 @@
 """The entry point: gathers the commands, and turns errors into one message and an exit code."""
 
+import functools
 import io
 import os
 import pkgutil
 import sys
 import warnings
+from collections.abc import Callable
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -30,7 +32,8 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_overview)
     for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name)(expand_groups(import_module(f"{commands.__name__}.{module.name}").command))
+        command = import_module(f"{commands.__name__}.{module.name}").command
+        app.command(module.name)(_ending_at_a_closed_pipe(expand_groups(command)))
     return app
 
 
@@ -41,11 +44,23 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # an item may hold what the terminal's encoding lacks
     try:
         build_app()(prog_name="krimpstream")
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
     except (KrimpstreamError, OSError) as error:
         note(f"error: {error}")
         sys.exit(BAD_INPUT)
+
+
+def _ending_at_a_closed_pipe(command: Callable[..., None]) -> Callable[..., None]:
+    """A reader that has seen enough, such as `head`, is no failure. Typer would exit with 1."""
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        try:
+            command(**values)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+
+    return run
 
 
 def _show_version(asked: bool) -> None:

@@ -10,11 +10,9 @@ from krimpstream.errors import InputError
 
 def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[str | Path] = ()) -> None:
     """Check the paths that were given, by flag: each can be written, and is no input and no other output."""
-    read = [Path(name) for each in map(os.path.expanduser, inputs) for name in [each, *glob.glob(each, recursive=True)]]  # noqa: PTH207
+    read = [path for name in inputs for path in _files_named(str(name))]
     written: dict[str, Path] = {}
-    for flag, path in outputs.items():
-        if path is None:
-            continue
+    for flag, path in ((flag, path.expanduser()) for flag, path in outputs.items() if path is not None):
         if any(_same_file(path, each) for each in read):
             raise InputError(f"{flag} {path} would overwrite an input; name another file")
         for other_flag, other in written.items():
@@ -22,6 +20,12 @@ def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[str | Path] 
                 raise InputError(f"{other_flag} and {flag} both name {path}; give each its own file")
         _check_writable(flag, path)
         written[flag] = path
+
+
+def _files_named(name: str) -> list[Path]:
+    """An input's name may be a file, a glob, or standard input, which the shell may have opened on a file."""
+    path = Path("/dev/stdin" if name == "-" else name).expanduser()
+    return [path, *map(Path, glob.glob(str(path), recursive=True))]  # noqa: PTH207 (Path.glob takes no absolute one)
 
 
 def _same_file(one: Path, other: Path) -> bool:

@@ -22,7 +22,7 @@ _TICK_STEPS = (
     ("h", (1, 2, 3, 6, 12), "%H:%M"),
     ("D", (1, 2, 7, 14), "%d %b"),
     ("M", (1, 2, 3, 6), "%b"),
-    ("Y", (1, 2, 5, 10, 50, 100, 500, 2000), "%Y"),
+    ("Y", (1, 2, 5, 10, 50, 100, 500, 5000), "%Y"),
 )
 _CONTEXTS = {"ms": "%d %b, %H h", "s": "%d %b", "m": "%d %b", "h": "%d %b", "D": "%Y", "M": "%Y", "Y": ""}
 
@@ -51,10 +51,10 @@ class Axis:
         """How far along the axis the rows lie, from 0 to 1."""
         return (self.values(rows) - self.low) / (self.high - self.low)
 
-    def ticks(self) -> list[Tick]:
+    def ticks(self, most: int = MOST_TICKS) -> list[Tick]:
         if self.dated:
-            return _date_ticks(self.low, self.high)
-        rows = [row for row in round_values(self.low, self.high, 7) if row.is_integer()]
+            return _date_ticks(self.low, self.high, most)
+        rows = [row for row in round_values(self.low, self.high, min(most, 7)) if row.is_integer()]
         return [Tick((row - self.low) / (self.high - self.low), f"{row:,.0f}") for row in rows]
 
 
@@ -121,8 +121,8 @@ def _spreads_rows(axes: Sequence[Axis]) -> bool:
     return len(values) > 2 and bool(np.diff(values).max() <= (values[-1] - values[0]) / 2)
 
 
-def _date_ticks(low: float, high: float) -> list[Tick]:
-    unit, pattern, times = _round_times(low, high)
+def _date_ticks(low: float, high: float, most: int) -> list[Tick]:
+    unit, pattern, times = _round_times(low, high, most)
     ticks, last_context = [], ""
     for time in times:
         label, context = time.item().strftime(pattern), time.item().strftime(_CONTEXTS[unit])
@@ -133,12 +133,12 @@ def _date_ticks(low: float, high: float) -> list[Tick]:
     return ticks
 
 
-def _round_times(low: float, high: float) -> tuple[str, str, Any]:
+def _round_times(low: float, high: float, most: int) -> tuple[str, str, Any]:
     ends = np.array([low, high], np.int64).astype("datetime64[us]").clip(_EARLIEST, _LATEST)
     for unit, steps, pattern in _TICK_STEPS:
         first, last = ends.astype(f"datetime64[{unit}]").astype(np.int64).tolist()
         for step in steps:
-            if last - first < MOST_TICKS * step:
+            if last - first < most * step:
                 # 1970 began on a Thursday; weeks should begin on Mondays, and decades on round years.
                 offset = {"D": 4, "Y": -1970}.get(unit, 0)
                 counts = np.arange(first + (offset - first) % step, last + 1, step)

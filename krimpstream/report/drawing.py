@@ -49,7 +49,11 @@ class Chart:
 
 
 def colour_of(regime: int) -> str:
-    return COLOURS[regime % len(COLOURS)]
+    """Ten colours, then the same ten darker; after twenty they repeat."""
+    colour = COLOURS[regime % len(COLOURS)]
+    if regime // len(COLOURS) % 2:
+        return "#" + bytes(round(channel * 0.6) for channel in bytes.fromhex(colour[1:])).hex()
+    return colour
 
 
 def draw_lane(result: Segmentation, axis: Axis) -> Lane:

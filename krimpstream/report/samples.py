@@ -75,10 +75,10 @@ def trends(
 
 
 def main_patterns(rows: Transactions | None, segment: Segment, budget: float) -> list[tuple[Itemset, float]]:
-    """The patterns that save a segment's table most codes, then its commonest items, each with its share of rows."""
+    """The patterns that a segment's table uses most, then its commonest items, each with its share of rows."""
     table = segment.code_table
     used = [] if table is None else [pattern for pattern in table.patterns if pattern.usage]
-    used.sort(key=lambda pattern: -pattern.usage * (len(pattern.items) - 1))
+    used.sort(key=lambda pattern: -pattern.usage)
     if rows is None:
         return [(pattern.items, pattern.support / table.rows) for pattern in used[:MAIN_PATTERNS] if table]
     itemsets = [pattern.items for pattern in used[:MAIN_PATTERNS]]

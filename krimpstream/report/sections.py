@@ -15,7 +15,7 @@ MOST_REASONS = 5
 MOST_LISTED = 300
 MOST_SEGMENTS = 40
 MOST_FACTS = 40
-SHORT_NAME = 40  # characters; on a phone a longer one gets a line of its own
+SHORT_NAME = 40  # characters; a longer itemset gets a line of its own
 SAMPLE_OCCURRENCES = 300_000  # for one change's trends, or one segment's patterns
 
 View = dict[str, Any]
@@ -32,6 +32,7 @@ def timeline_view(result: Segmentation, axis: Axis, effort: float = 1.0) -> View
         "lane": drawing.draw_lane(result, axis),
         "rules": "" if curve is None else drawing.uprights(axis, [change.row for _, change in ranked]),
         "markers": drawing.markers(axis, [(number, change.row) for number, change in ranked]),
+        "returns": bool(words.returning_regimes(result)),
         "description": f"Timeline: {words.summary(result)}",
     }
 
@@ -63,7 +64,7 @@ def list_view(result: Segmentation) -> View | None:
 
 def segments_view(result: Segmentation, most: int = MOST_SEGMENTS, effort: float = 1.0) -> View:
     longest = sorted(result.segments, key=lambda segment: segment.start - segment.end)[:most]
-    lines = [
+    lines: list[View] = [
         {
             "segment": segment,
             "span": words.span_text(result, segment.start, segment.end),
@@ -72,7 +73,12 @@ def segments_view(result: Segmentation, most: int = MOST_SEGMENTS, effort: float
         for segment in sorted(longest, key=lambda segment: segment.start)
         if segment.start < segment.end
     ]
-    return {"lines": lines, "total": len(result.segments) if len(result.segments) > most else None}
+    long_names = _are_long(items for line in lines for items, _ in line["patterns"])
+    return {
+        "lines": lines,
+        "long_names": long_names,
+        "total": len(result.segments) if len(result.segments) > most else None,
+    }
 
 
 def input_view(result: Segmentation) -> View | None:
@@ -103,17 +109,24 @@ def _card(result: Segmentation, change: Change, before: Segment, after: Segment,
         "reasons": [
             (reason, trend and drawing.draw_trend(*trend)) for reason, trend in zip(reasons, trends, strict=True)
         ],
-        "long_names": any(len(words.short_itemset(items)) > SHORT_NAME for items in itemsets),
+        "long_names": _are_long(itemsets),
         "has_trends": any(trends),
     }
+
+
+def _are_long(itemsets: Iterable[frozenset[Item]]) -> bool:
+    return any(len(words.short_itemset(items)) > SHORT_NAME for items in itemsets)
 
 
 def _when(result: Segmentation, change: Change) -> View:
     place = words.place_text(result, change)
     if change.time is None:
         return {"title": place[0].upper() + place[1:], "place": ""}
-    clock = words.time_text(change.time).partition(" ")[2]
-    return {"title": f"{change.time.day} {change.time:%b %Y}" + (f", {clock}" if clock else ""), "place": place}
+    day, clock = f"{change.time.day} {change.time:%b %Y}", words.time_text(change.time).partition(" ")[2]
+    start, end = words.time_of(result, change.start), words.time_of(result, change.end - 1)
+    if start and end and (end - start).days >= 3:
+        return {"title": f"Around {day}", "place": place}
+    return {"title": f"{day}, {clock}" if clock else day, "place": place}
 
 
 def _capped(texts: list[str]) -> list[str]:

@@ -17,7 +17,7 @@ def segmentation_text(result: Segmentation) -> str:
     changes, heading = words.chosen_changes(result, MOST_CHANGES, MOST_CHANGES)
     returns = words.returning_regimes(result)
     parts = [_headline(words.input_name(result), words.summary(result), result.method)]
-    if result.changes:
+    if result.changes or result.pending:
         parts.append(_timeline(result, changes))
     if result.forgotten:
         parts.append(f"The first {words.counted(result.forgotten, 'change')} are no longer held.")
@@ -95,11 +95,13 @@ def _lanes(results: Mapping[Hashable, Segmentation]) -> str:
 
 
 def _track(result: Segmentation, axis: Axis, width: int) -> list[str]:
-    """A dash where there are rows, a tilde during a drift, and a bar at a change."""
+    """A dash where there are rows, a tilde during a drift, a bar at a change, and ? at one not yet settled."""
     track = [" "] * width
     spans = [(0, result.rows, "-")]
     spans += [(change.start, change.end, "~") for change in result.changes if change.kind == "gradual"]
     spans += [(change.row, change.row, "|") for change in result.changes]
+    if result.pending is not None:
+        spans.append((result.pending.row, result.pending.row, "?"))
     for start, end, mark in spans:
         first, last = _column(axis, start, width), _column(axis, end, width)
         track[first : last + 1] = mark * (last + 1 - first)

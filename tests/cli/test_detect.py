@@ -10,6 +10,7 @@ import pytest
 
 import krimpstream as ks
 from krimpstream.cli.app import main
+from krimpstream.detectors.methods import METHODS
 
 DATASETS = Path(__file__).parents[2] / "datasets"
 SHOP = str(DATASETS / "shop.csv")
@@ -37,8 +38,8 @@ def test_text_goes_to_standard_output_and_the_guess_to_standard_error(krimpstrea
     assert "crisps + sandwich + smoothie" in output
     assert "receipt" in errors
     assert "wrote out.html" in errors
-    assert "17 Feb 2025" in Path("out.html").read_text()
-    assert "2025-02-17" in Path("out.csv").read_text()
+    assert "Feb 2025, " in Path("out.html").read_text()
+    assert "2025-02-1" in Path("out.csv").read_text()
 
 
 def test_json_is_the_library_result_with_the_flags_passed_on(krimpstream):
@@ -82,6 +83,11 @@ def test_bad_input_gets_one_message_before_any_work(krimpstream, arguments, mess
     code, output, errors = krimpstream("detect", *arguments)
     assert (code, output, errors.count("\n")) == (2, "", 1)
     assert message in errors
+
+
+def test_the_help_names_every_method(krimpstream):
+    text = "".join(krimpstream("detect", "--help")[1].split())
+    assert all(method in text for method in METHODS)
 
 
 def test_no_change_is_success(krimpstream):

@@ -68,7 +68,7 @@ def test_the_page_says_when_what_and_how(page_of):
     assert "13 Mar 2025, 21:00" in text
     assert "back to regime 0 row 600, line 602" in text
     assert "jam + scones 0% 100%" in text
-    assert "rows 300 to 599 tea 100% jam 100%" in text
+    assert "rows 300 to 599 100% tea 100% jam" in text
     assert "How the input was read files sales.csv" in text
     assert "Settings method calibrated seed 0" in text
 

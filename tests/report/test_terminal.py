@@ -40,6 +40,7 @@ def test_many_changes_come_largest_first():
 def test_a_drift_and_a_pending_change_are_named():
     text = str(cases.drifting())
     assert "~~1~~" in text
+    assert "--?--" in text
     assert "(gradual, 2025-03-09 to 2025-03-18)" in text
     assert "Not yet settled: row 600" in text
 
