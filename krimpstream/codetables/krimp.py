@@ -110,7 +110,7 @@ def quiet_krimp(
 
 def select_patterns(ranked: RankedRows, tree: ItemsetTree, threads: int | None, fallback: str | None) -> CodeTable:
     """Try every candidate, in the standard order, on the cover by single items."""
-    cover = standard_cover(ranked, int(tree.nodes["length"].max(initial=1)))
+    cover = standard_cover(ranked, int(tree.longest[tree.min_support :].max(initial=1)))
     for batch in tree.batches():
         cover = try_batch(cover, batch, threads)
     return finished_table(cover, ranked, tree.size, tree.min_support, fallback)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from krimpstream._arrays import Codes, Ints, Words
 from krimpstream._kernel import kernel, popcount, subkernel, trailing_zeros
 from krimpstream.mining.bitsets import NONE, ONE, holds
+from krimpstream.mining.hints import inlined
 from krimpstream.mining.ranking import RankedRows
 from krimpstream.mining.tree import NODE, ItemsetTree
 from krimpstream.transactions.flat import FlatRows
@@ -46,6 +47,7 @@ class _Output(NamedTuple):
     goal: NDArray[Any]
     nodes: NDArray[Any]
     found_at: Ints  # the number of itemsets of each support
+    longest: Ints  # and the longest of them
 
 
 def search(ranked: RankedRows, min_support: int, *, closed: bool, budget: int) -> ItemsetTree | None:
@@ -64,7 +66,7 @@ def _grow_tree(ranked: RankedRows, min_support: int, closed: bool, budget: int, 
     room, depth = min(budget * 64 if closed else budget, _FIRST_NODES), 8
     while True:
         goal = np.array([(closed, min_support, budget, may_raise, 0, 0)], _GOAL)
-        output = _Output(goal, np.empty(room, NODE), np.zeros(ranked.rows.row_count + 1, np.int64))
+        output = _Output(goal, np.empty(room, NODE), *np.zeros((2, ranked.supports.max(initial=0) + 1), np.int64))
         outcome = _search(ranked.rows, ranked.holders, _workspace(ranked, depth), output)
         _, min_support, _, _, found, nodes = goal.item()
         if outcome == _OUT_OF_STACK:
@@ -72,7 +74,7 @@ def _grow_tree(ranked: RankedRows, min_support: int, closed: bool, budget: int, 
         elif outcome == _DONE and nodes > room:
             room = nodes
         else:
-            return ItemsetTree(output.nodes[:nodes], found, min_support)
+            return ItemsetTree(output.nodes[:nodes], output.longest, found, min_support)
 
 
 def _workspace(ranked: RankedRows, depth: int) -> _Work:
@@ -199,13 +201,13 @@ def _descend(rows: FlatRows, root_rows: Codes, used: int, work: _Work, output: _
     return _DONE
 
 
-@subkernel
+@inlined
 def _intersect(bits: Words, target: int, first: int, second: int, words: int) -> None:
     for word in range(words):
         bits[np.uint64(target + word)] = bits[np.uint64(first + word)] & bits[np.uint64(second + word)]
 
 
-@subkernel
+@inlined
 def _list_extensions(parent: Any, child: Any, own: int, words: int, goal: Any, work: _Work) -> None:
     """Stack the child's frequent extensions. A closed set takes in those that all its rows hold."""
     child.first = child.next = stop = parent.stop
@@ -227,7 +229,7 @@ def _list_extensions(parent: Any, child: Any, own: int, words: int, goal: Any, w
     child.stop = stop
 
 
-@subkernel
+@inlined
 def _has_rarer_closure(rows: FlatRows, root_rows: Codes, own: int, branch: Any, length: int, work: _Work) -> bool:
     """Whether all the branch's rows hold a rarer item that its itemset lacks: then another branch finds its closure."""
     words, first = (len(root_rows) + 63) >> 6, 0
@@ -257,7 +259,7 @@ def _has_rarer_closure(rows: FlatRows, root_rows: Codes, own: int, branch: Any, 
     return False
 
 
-@subkernel
+@inlined
 def _report(path: Codes, shared: int, frame: Any, output: _Output) -> bool:
     """Add the itemset to the tree, and keep to the budget. False if that takes a higher support than is allowed."""
     goal = output.goal[0]
@@ -269,6 +271,7 @@ def _report(path: Codes, shared: int, frame: Any, output: _Output) -> bool:
         goal.nodes += 1
     goal.found += 1
     output.found_at[frame.support] += 1
+    output.longest[frame.support] = max(output.longest[frame.support], frame.length)
     while goal.found > goal.budget and goal.may_raise:
         goal.found -= output.found_at[goal.min_support]
         goal.min_support += 1

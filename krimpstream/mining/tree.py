@@ -27,6 +27,7 @@ class ItemsetTree(NamedTuple):
     """Nodes in depth-first order. A node of too low a support is only a prefix of others."""
 
     nodes: NDArray[Any]
+    longest: Ints  # for each support, the length of the longest itemset that has it
     size: int
     min_support: int
 
@@ -34,15 +35,14 @@ class ItemsetTree(NamedTuple):
         """The itemsets by falling support, then by falling length, then in the tree's order."""
         if not self.size:
             return
-        longest = np.zeros(int(self.nodes["support"].max()) + 1, np.int64)
-        np.maximum.at(longest, self.nodes["support"], self.nodes["length"])
+        longest = self.longest.copy()
         longest[: self.min_support] = 0
         ends = longest[::-1].cumsum()[::-1].copy()  # an itemset's group is ends[support] - length
         supports = np.arange(len(longest))[::-1].repeat(longest[::-1])
         lengths = ends[supports] - np.arange(len(supports))
         offsets = np.zeros(len(supports) + 1, np.int64)
         _measure_groups(self.nodes, self.min_support, ends, offsets)
-        path = np.empty(int(self.nodes["length"].max()), np.int32)
+        path = np.empty(int(self.longest.max()), np.int32)
         start, total = 0, int(offsets[-1])
         while start < total:
             stop = _next_cut(offsets, lengths, start + max(BATCH_CODES, len(path)))
@@ -60,7 +60,9 @@ def tree_of(itemsets: FlatRows, supports: Ints, min_support: int) -> ItemsetTree
     nodes["item"] = itemsets.codes
     nodes["length"] = np.arange(len(nodes)) - itemsets.offsets[itemsets.row_of_each_code()] + 1
     nodes["support"][itemsets.offsets[1:] - 1] = supports
-    return ItemsetTree(nodes, int((supports >= min_support).sum()), min_support)
+    longest = np.zeros(int(supports.max(initial=0)) + 1, np.int64)
+    np.maximum.at(longest, supports, np.diff(itemsets.offsets))
+    return ItemsetTree(nodes, longest, int((supports >= min_support).sum()), min_support)
 
 
 def _next_cut(offsets: Ints, lengths: Ints, limit: int) -> int:

@@ -5,9 +5,22 @@ import numpy as np
 from krimpstream._arrays import Codes
 from krimpstream._kernel import kernel, subkernel
 from krimpstream.codetables.engine.layout import FLIP_ENTRY, Cover, Lists, Table
-from krimpstream.codetables.engine.trials import MIN_GAIN, TOP, find_rows, gain, list_flips, precedes, stage, sum_flips
+from krimpstream.codetables.engine.trials import (
+    MIN_GAIN,
+    TOP,
+    find_rows,
+    gain,
+    list_flips,
+    precedes,
+    skip_unusable,
+    stage,
+    sum_flips,
+)
 from krimpstream.mining.bitsets import ONE
+from krimpstream.mining.hints import inlined
 from krimpstream.mining.tree import Batch
+
+_FEW_WORDS = 16
 
 
 @kernel
@@ -17,20 +30,26 @@ def try_candidates(cover: Cover, batch: Batch, start: int, stop: int, in_order: 
     Returns `stop`, or the place of the first that needs more room or leave to edit. A candidate that comes `in_order`
     of support follows all patterns of its length, which rules out more rows.
     """
+    free = cover.finder.free
     for group in range(len(batch.lengths)):
-        first, length = batch.offsets[group], batch.lengths[group]
-        if first >= stop:
+        place, end, length = batch.offsets[group], min(stop, batch.offsets[group + 1]), batch.lengths[group]
+        if place >= stop:
             break
-        if length > 1 and batch.offsets[group + 1] > start:
-            first = max(first, start + (first - start) % length)
-            for place in range(first, min(stop, batch.offsets[group + 1]), length):
-                items = batch.codes[place : place + length]
-                if not _try(cover, items, batch.supports[group], length - 1 - in_order, may_edit):
-                    return place
+        if length == 1 or end <= start:
+            continue
+        place, level = max(place, start + (place - start) % length), length - 1 - in_order
+        while place < end:
+            if free.shape[2] <= _FEW_WORDS:
+                place = skip_unusable(free[min(level, len(free) - 1)], batch.codes, place, end, length)
+            if place < end and not _try(
+                cover, batch.codes[place : place + length], batch.supports[group], level, may_edit
+            ):
+                return place
+            place += length
     return stop
 
 
-@subkernel
+@inlined
 def _try(cover: Cover, items: Codes, support: int, level: int, may_edit: bool) -> bool:
     """Add the candidate if it helps, and then prune. False if that takes more room, or leave to edit."""
     finder, lists, table, trial, suspects = cover

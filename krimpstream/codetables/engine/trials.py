@@ -7,9 +7,9 @@ import numpy as np
 
 from krimpstream._arrays import Codes, Ints, Words
 from krimpstream._kernel import subkernel, trailing_zeros
-from krimpstream.codetables.engine.hints import choose, prefetch
 from krimpstream.codetables.engine.layout import FLIP_ENTRY, Index, Lists, Table, Trial
 from krimpstream.mining.bitsets import NONE, ONE, holds
+from krimpstream.mining.hints import choose, inlined, prefetch
 from krimpstream.transactions.flat import FlatRows
 
 MIN_GAIN = 1e-6  # bits; anything less is rounding
@@ -44,6 +44,23 @@ def find_rows(finder: Index, items: Codes, level: int, words: Words, found: Code
     return count
 
 
+@inlined
+def skip_unusable(free: Words, codes: Codes, first: int, stop: int, length: int) -> int:
+    """The place of the first candidate from `first` on that may be free in some row. Quick where rows are few."""
+    for place in range(first, stop, length):
+        if codes[place] >= len(free):
+            return place
+        anywhere = NONE
+        for word in range(free.shape[1]):
+            common = ~NONE
+            for position in range(length):
+                common &= free[np.uint32(codes[np.uint64(place + position)]), word]
+            anywhere |= common
+        if anywhere:
+            return place
+    return stop
+
+
 @subkernel
 def _intersect(target: Words, first: Words, second: Words) -> None:
     for word in range(len(target)):
@@ -69,7 +86,7 @@ def _list_bits(words: Words, found: Codes) -> int:
     return count
 
 
-@subkernel
+@inlined
 def stage(table: Table, items: Codes, support: int) -> int:
     """Write a candidate as the next entry, without counting it in. Returns its number."""
     totals = table.totals[0]
@@ -94,7 +111,7 @@ def precedes(entries: Any, first: int, second: int) -> bool:
     return first < second
 
 
-@subkernel
+@inlined
 def list_flips(rows: FlatRows, lists: Lists, table: Table, trial: Trial, pattern: int, count: int, sign: int) -> int:
     """List how the covers of the found rows change if the pattern is added (sign 1) or removed (sign -1).
 
@@ -152,7 +169,7 @@ def _flips_by_items(slots: Any, table: Table, trial: Trial, pattern: int, flips:
     return flips
 
 
-@subkernel
+@inlined
 def sum_flips(table: Table, trial: Trial, flips: int) -> int:
     """List the entries whose usage the flips change. A single item gains what the patterns that hold it lose."""
     count = 0
@@ -175,7 +192,7 @@ def _add_change(sums: Ints, changed: Any, count: int, entry: Any, change: int) -
     return count + (before == 0)
 
 
-@subkernel
+@inlined
 def gain(table: Table, trial: Trial, changed: int) -> float:
     """The bits that the listed changes save.
 

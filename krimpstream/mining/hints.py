@@ -1,4 +1,4 @@
-"""Two hints to the processor that numba has no words for. Neither changes a result. For use in kernels only."""
+"""Hints to the compiler and the processor. None changes a result. For use in kernels only."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -7,7 +7,16 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
+from krimpstream._kernel import Function, subkernel
+
 Value = TypeVar("Value")
+
+
+def inlined(function: Function) -> Function:
+    """A subkernel for hot loops. A call passes seven words for each array, which can cost more than the work."""
+    compiled = subkernel(function)
+    cast(Any, compiled).targetoptions["forceinline"] = True
+    return compiled
 
 
 @intrinsic
