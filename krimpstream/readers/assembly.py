@@ -47,7 +47,9 @@ class Assembly:
         rows = self._recoded(names)
         rows.lines = self._lines[self._first_lines]
         rows.times = None if self._times is None else self._times.view("datetime64[us]")
-        for role in self._origins.texts.keys() & {"label", "key"}:
+        for role in sorted(self._origins.texts.keys() & {"label", "key"}):
+            if not self._origins.texts[role].codes().any():
+                raise InputError(f"--{role} {getattr(self._options, role)} finds no value in any row; name another")
             setattr(rows, f"{role}s", self._origins.texts[role].values(self._first_lines))
         return rows
 

@@ -17,11 +17,15 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+_ALPHABETS = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"]
+_WIDE_PAGES = ["cp932", "gbk", "cp949", "cp950"]
+_CASED_WORD = re.compile(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]*|[\xa8\xc0-\xdf]+")
 _CONTROLS = bytes([*range(1, 7), *range(14, 26), 28, 29])  # not those that terminals or separators use
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # What Western text hardly has: three accented letters in a row, or a symbol within a word.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[A-Za-z\xc0-\xff][\xa3\xa5\xaf\xb3\xb9\xbc-\xbf][a-z\xc0-\xff]")
+_COMMON_CJK = re.compile(rb"(?:[\x00-\x7f]|[\xb0-\xd7][\xa1-\xfe])+")
+_LAST_HANGUL = 0xC8
 _UNDEFINED_IN_CP1252 = re.compile(rb"[\x81\x8d\x8f\x90\x9d]")
 
 
@@ -124,7 +128,8 @@ class Decoder:
             return data.decode(self.encoding, "replace")
         text = data.decode("utf-8", "surrogateescape")
         strays = len(_STRAY_BYTE.findall(text))
-        if self._seen_utf8 or len(text) - len(text.encode("ascii", "ignore")) >= 2 * strays:
+        runs = re.findall(r"[^\x00-\x7f]+", text)
+        if self._seen_utf8 or 2 * sum(bool(_STRAY_BYTE.search(run)) for run in runs) <= len(runs):
             notes.count("bytes that are not UTF-8, read as cp1252 (see --encoding)", line, strays)
             return _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
         self.encoding = _code_page(data)
@@ -177,7 +182,14 @@ def _code_page(data: bytes) -> str:
     odd = sum(bool(_NOT_WESTERN.search(word)) for word in words)
     if odd <= len(words) // 10 and not _UNDEFINED_IN_CP1252.search(data):
         return "cp1252"
+    pairs = b"".join(re.findall(rb"[\x80-\xff]+", b" ".join(words)))
+    if (
+        pairs and min(pairs) < 0xC0 and all(map(_COMMON_CJK.fullmatch, words))
+    ):  # short lists of names are too little for the library to go on
+        return "cp949" if max(pairs[::2]) <= _LAST_HANGUL else "gbk"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES, threshold=0.5).best()
+    is_alphabetic = all(map(_CASED_WORD.fullmatch, re.findall(rb"[\x80-\xff]+", b" ".join(words))))
+    pages = _ALPHABETS if is_alphabetic else _ALPHABETS + _WIDE_PAGES
+    best = from_bytes(b" ".join(words), cp_isolation=pages, threshold=0.5).best()
     return best.encoding if best else "cp1252"

@@ -1,7 +1,7 @@
 """Lines of separated cells under column names: CSV and its relatives."""
 
 import csv
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
 import numpy as np
@@ -13,7 +13,7 @@ from krimpstream.readers.decoding import Chunk
 from krimpstream.readers.fillers import filler_kind
 from krimpstream.readers.layout import Layout, is_comment
 from krimpstream.readers.limits import MAX_LINE_LENGTH
-from krimpstream.readers.names import distinct_names
+from krimpstream.readers.names import distinct_names, respelled
 from krimpstream.readers.notes import BLANK_LINES, COMMENTS, MalformedLine, Notes
 
 ARROW_FROM = 1 << 20  # characters; less is parsed sooner than pyarrow is imported
@@ -56,7 +56,8 @@ class GridSyntax:
         self._open: list[str] = []  # the lines of a record with a line break in a quoted cell
 
     def record(self, text: str, line: int, notes: Notes) -> dict[str, str] | None:
-        cells = self._cells(text, line, notes)
+        """The record that this line ends, for live input. There a line that is cut short is malformed."""
+        cells = self._cells(text, line, notes, strict=True)
         if cells is None:
             return None
         cells = list(map(clean, cells))
@@ -65,14 +66,22 @@ class GridSyntax:
             return None
         return dict(zip(self.layout.names, cells, strict=True))
 
+    def first_line(self, line: int) -> int:
+        """Where the record starts that this line belongs to."""
+        return line - len(self._open)
+
+    def interrupts(self, text: str) -> bool:
+        """Whether a quote is open and this line is a whole record, so that the quote must have been a stray one."""
+        return bool(self._open) and '"' not in text and text.count(self.separator) == len(self.layout.names) - 1
+
     def close(self, line: int) -> None:
         if self._open:
             raise self._unclosed(line)
 
-    def resumed(self, text: str, line: int, respelled: Callable[[list[str]], tuple[str, ...]]) -> Layout | None:
+    def resumed(self, text: str, line: int) -> Layout | None:
         """The layout of a file that takes over from this one, if this line is its header or its first record."""
         cells = list(map(clean, split_line(text, self.separator)))
-        names = respelled(distinct_names(cells))
+        names = tuple(respelled(distinct_names(cells), self.layout.names))
         if len(set(names) & set(self.layout.names)) > len(self.layout.names) / 2 and any(cells):
             return self.layout._replace(start=line, names=self.layout.names if self.layout.ragged else names)
         is_record = self.layout.ragged or (
@@ -89,16 +98,16 @@ class GridSyntax:
                 continue
             lines, rows = [], []
             for line, text in enumerate(chunk.lines(), chunk.first_line):
-                first_line = line - len(self._open)
+                first_line = self.first_line(line)
                 if (cells := self._cells(text, line, notes)) is not None:
                     lines.append(first_line)
                     rows.append(cells)
             if lines[-1:] == [line] and not chunk.text.endswith("\n"):
-                self._check_last(text, line)
+                self._refuse_short(split_line(text, self.separator), line)
             yield block_of_rows(lines, self.layout.names, rows)
         self.close(line)
 
-    def _cells(self, text: str, line: int, notes: Notes) -> list[str] | None:
+    def _cells(self, text: str, line: int, notes: Notes, *, strict: bool = False) -> list[str] | None:
         if line <= self.layout.start:
             return None
         if self._open or ('"' in text and is_unclosed(text, self.separator)):
@@ -108,6 +117,8 @@ class GridSyntax:
         cells = split_line(text, self.separator)
         if len(cells) == len(self.layout.names) and not self.layout.ragged:
             return cells
+        if strict:
+            self._refuse_short(cells, line)
         return self._fitted(cells, line, notes)
 
     def _continued(self, text: str, line: int) -> str | None:
@@ -142,23 +153,21 @@ class GridSyntax:
                 f"line {line} has {len(cells)} cells, but there are {width} columns; "
                 "put quotes around cells that hold the separator, or give --separator or --format baskets"
             )
-        if len(cells) < width and not self.layout.ragged:
+        if len(cells) < width and not (self.layout.ragged or self.layout.clipped):
             if len(cells) == 1:
                 notes.count("lines of a single cell left out", line)
                 return None
             notes.count("lines with too few cells, taken to end in empty ones", line)
         return fitted
 
-    def _check_last(self, text: str, line: int) -> None:
-        cells = split_line(text, self.separator)
-        if (
-            len(cells) < len(self.layout.names)
-            and not self.layout.ragged
-            and not filler_kind(self.layout.fit(cells), ())
-        ):
+    def _refuse_short(self, cells: list[str], line: int) -> None:
+        layout = self.layout
+        if len(cells) >= len(layout.names) or layout.ragged or layout.clipped or is_comment(" ".join(cells)):
+            return
+        if not filler_kind(list(map(clean, layout.fit(cells))), ()):
             raise MalformedLine(
-                f"line {line} stops after {len(cells)} of {len(self.layout.names)} cells, so the file seems truncated; "
-                "export it again, or delete that line"
+                f"line {line} stops after {len(cells)} of {len(layout.names)} cells, so it seems truncated; "
+                "export the file again, or delete that line"
             )
 
     def _arrow_block(self, chunk: Chunk) -> Block | None:

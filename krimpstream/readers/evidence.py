@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby, pairwise
 
 from krimpstream.readers.blocks import Sample
+from krimpstream.readers.names import PERIOD, is_named, unnamed
 from krimpstream.readers.numbers import is_missing, is_number
 from krimpstream.readers.times import is_date
 
@@ -54,12 +55,17 @@ def holds_baskets(rows: Sequence[Sequence[str]]) -> bool:
         return False
     places = Counter(cell for cell, _ in {(cell, place) for row in rows for place, cell in enumerate(row) if cell})
     wandering = sum(count > 1 for count in places.values())
-    return wandering > 0.3 * len(places) or (wandering > 0 and max(Counter(lengths).values()) < 0.7 * len(rows))
+    if max(Counter(lengths).values()) < 0.7 * len(rows):
+        return wandering > 0
+    has_own_column = any(all(places[cell] == 1 for cell in cells) for cells in zip(*rows, strict=False))
+    return wandering > 0.3 * len(places) and not has_own_column
 
 
 def long_columns(sample: Sample) -> tuple[str, str] | None:
     """The transaction and the item column, where the names say nothing but the cells are plainly a till's lines."""
     for name, cells in list(sample.items())[:30]:
+        if is_named(name, PERIOD) or len(cells) < 6:
+            continue
         runs = [len(list(run)) for _, run in groupby(cells)]
         in_runs = len(runs) <= 1.05 * len(set(cells)) and len(runs) >= 3 and 1.3 <= len(cells) / len(runs) <= 200
         if in_runs and share(is_serial, cells) > 0.9 and (item := _item_within(sample, name, runs)):
@@ -74,9 +80,12 @@ def _item_within(sample: Sample, transaction: str, runs: list[int]) -> str | Non
     words = [name for name in varying if share(is_typed, sample[name]) < 0.5]
     if len(sample) > 2 and (len(set(runs)) == 1 or len(words) > 3):  # repeated measures, or a table sorted by a number
         return None
+    may_be_numbers = len(sample) == 2 or (len(sample) == 3 and transaction == unnamed(1) and len(runs) >= 10)
     candidates = [
         name
-        for name in words or (varying if len(sample) <= 3 else [])
-        if spread[name] >= 0.85 * len(groups) and (has_repeats(sample[name]) or len(groups) < 40)
+        for name in words or (varying if may_be_numbers else [])
+        if spread[name] >= 0.85 * len(groups)
+        and (has_repeats(sample[name]) or len(groups) < 40)
+        and (words or share(is_serial, sample[name]) == 1)
     ]
     return min(candidates, key=lambda name: (share(is_serial, sample[name]) > 0.5, -spread[name]), default=None)

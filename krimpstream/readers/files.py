@@ -1,6 +1,7 @@
 """Reading files: each source in turn goes to the parser that fits it, and its lines to one gatherer."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -15,14 +16,15 @@ from krimpstream.readers.delimited import GridSyntax
 from krimpstream.readers.fillers import without_fillers
 from krimpstream.readers.frames import frame_blocks
 from krimpstream.readers.gathering import Baskets, Log, Records
-from krimpstream.readers.guesses import guess_text, settled_options
+from krimpstream.readers.guesses import guess_text, note_lookalikes, settled_options
 from krimpstream.readers.jsonl import JsonSyntax, document_records, is_document
 from krimpstream.readers.layout import find_layout
 from krimpstream.readers.logs.syntax import LogSyntax
+from krimpstream.readers.names import are_log_fields
 from krimpstream.readers.notes import BLANK_LINES, Notes
 from krimpstream.readers.options import ROLES, ReadOptions
 from krimpstream.readers.origins import Origins
-from krimpstream.readers.sniffing import SNIFFED_LINES, guess_syntax
+from krimpstream.readers.sniffing import ONE_COLUMN, SNIFFED_LINES, guess_syntax
 from krimpstream.readers.sources import Stream, is_file, source_name, streams, suffix
 from krimpstream.readers.workbook import sheet_rows
 from krimpstream.transactions import Transactions
@@ -72,6 +74,7 @@ class Reading:
         source.format = source.format or gatherer.plan.shape
         source.options = settled_options(source.format, gatherer.plan, self._separator, options)
         notes.say(guess_text(source.options, gatherer.plan))
+        note_lookalikes(rows.vocabulary, notes)
         source.notes, rows.source = notes.messages(), source
         rows.lines = rows.lines if self._has_lines else None
         return rows
@@ -155,6 +158,7 @@ class Reading:
         for block in filter(None, blocks):
             if self._gatherer is None:
                 options = self._options if arff is None else arff.completed(self._options, block.names)
+                options = replace(options, separator=None if self._separator == ONE_COLUMN else self._separator)
                 self._gatherer, aligned = Records(block, self._origins, options, self._notes), True
             records = self._same_kind(Records)
             if not aligned and arff is None:
@@ -196,9 +200,12 @@ def _batched(entries: Iterable[Any]) -> Iterator[list[Any]]:
 
 
 def _records(syntax: ArffSyntax | JsonSyntax, chunks: Iterable[Chunk], notes: Notes) -> Iterator[tuple[int, Any]]:
-    line = 0
+    line, is_log = 0, None
     for line, text in _numbered(chunks):
-        if (record := syntax.record(text, line, notes)) is not None:
+        if is_log and text.strip() and not text.lstrip().startswith("{"):  # what the program printed past its logger
+            notes.count("lines of plain text in a JSON log left out", line)
+        elif (record := syntax.record(text, line, notes)) is not None:
+            is_log = isinstance(syntax, JsonSyntax) and are_log_fields(record) if is_log is None else is_log
             yield line, record
     syntax.close(line)
 

@@ -11,7 +11,7 @@ from krimpstream.readers.cells import clean
 from krimpstream.readers.limits import check_distinct_items
 from krimpstream.readers.logs.syntax import Event
 from krimpstream.readers.long import NamedItems
-from krimpstream.readers.names import find_column
+from krimpstream.readers.names import respelled
 from krimpstream.readers.notes import Notes, listed
 from krimpstream.readers.numbers import is_missing, parse_number
 from krimpstream.readers.onehot import FlaggedItems
@@ -53,16 +53,16 @@ class Records:
         self._last_transaction = ""
 
     def align(self, block: Block) -> list[str]:
-        """A later file's names as the first file spelled them."""
+        """The names to give a later file's columns, which must include those that the plan needs."""
         plan = self.plan
-        names = [find_column(name, self._names) or name for name in block.names]
+        names = respelled(block.names, self._names)
         needed = [name for role in ROLES for name in getattr(plan, role)[: 1 if role == "item" else None]]
         missing = [name for name in needed if name not in names]
         if missing or set(names).isdisjoint(self._names):
             raise InputError(f"it lacks the first file's {listed(missing or self._names)}; read it on its own")
         if plan.shape == "table" and set(names) != set(self._names):
             self._notes.warn(f"not every file has {listed(sorted(set(names) ^ set(self._names)))}")
-        return names if len(set(names)) == len(names) else list(block.names)
+        return names
 
     def add(self, block: Block) -> None:
         plan = self.plan

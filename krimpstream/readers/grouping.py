@@ -12,6 +12,7 @@ MAX_KEYS = 10_000
 MAX_HELD_ITEMS = 1_000_000
 
 
+@storable("live-record")
 class Record(NamedTuple):
     """One finished row."""
 

@@ -1,11 +1,15 @@
 """Telling the user how the input was read, in the flags that would change it."""
 
+import unicodedata
+from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
-from krimpstream.readers.notes import quoted
+from krimpstream.readers.notes import Notes, quoted
 from krimpstream.readers.options import ROLES, ReadOptions, separator_name
 from krimpstream.readers.plans import Plan
 
+_COMPARED_ITEMS = 100_000
 _MEANINGS = {
     "baskets": "baskets, one a line",
     "long": "long format, one line an item",
@@ -22,6 +26,18 @@ def settled_options(format: str, plan: Plan, separator: str | None, options: Rea
     settled["separator"] = None if separator in (None, "\n") else separator_name(separator or "")
     given = {name: value for name, value in vars(options).items() if value != getattr(ReadOptions, name)}
     return {name: value for name, value in (given | settled).items() if value is not None}
+
+
+def note_lookalikes(items: Iterable[Any], notes: Notes) -> None:
+    """Milk and milk may be one product or two codes, so they stay apart, and the user is told."""
+    first: dict[str, str] = {}
+    for item in islice(items, _COMPARED_ITEMS):
+        form = unicodedata.normalize("NFKC", item).casefold().rstrip(".")
+        if len(form) > 2 and first.setdefault(form, item) != item:
+            notes.say(
+                f"items that differ only in case or the like stay apart, such as {first[form]!r:.60} and {item!r:.60}"
+            )
+            return
 
 
 def guess_text(settled: dict[str, Any], plan: Plan) -> str:

@@ -12,7 +12,7 @@ from krimpstream.readers.layout import is_comment
 from krimpstream.readers.limits import MAX_DOCUMENT_LENGTH
 from krimpstream.readers.notes import BLANK_LINES, COMMENTS, MalformedLine, Notes
 
-_DOCUMENT = re.compile(r'\s*(\[\s*[\[{]|\{\s*\n\s*")')
+_DOCUMENT = re.compile(r'\s*+(\[\s*+(\[\s*+["\d\]-]|\{\s*+["}])|\{ *+\n\s*+"|\{ *+"[^\n]*+\s*+$)')
 _BETWEEN = re.compile(r"[\s,]*")
 
 
@@ -59,8 +59,8 @@ def is_json_line(text: str) -> bool:
 
 
 def is_document(text: str) -> bool:
-    """Whether the text starts as one array of records does, or as objects that each take several lines."""
-    return _DOCUMENT.match(text) is not None and re.match(r'\s*\[\s*(\[\s*["\d\]-]|\{\s*["}])|\s*\{', text) is not None
+    """Whether the text is an array of records, objects that each take several lines, or a single object."""
+    return _DOCUMENT.match(text) is not None
 
 
 def document_records(pieces: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:

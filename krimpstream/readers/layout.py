@@ -39,6 +39,7 @@ class Layout(NamedTuple):
     start: int  # how many rows come before the data
     names: tuple[str, ...] = ()  # none for plain baskets
     ragged: bool = False  # the last name stands for all the remaining cells
+    clipped: bool = False  # rows leave off their last cells when those are empty
 
     def fit(self, cells: list[str]) -> list[str]:
         """The row with one cell a name, or more if it has too many that are filled."""
@@ -100,7 +101,9 @@ def _find_header(rows: Rows, after_gap: list[bool], options: ReadOptions, spaced
         if len(filled) > fullest or after_gap[place]:
             asked = sum(naming.plain_name(cell) in wanted for cell in filled)
             usual = sum(map(naming.is_usual_name, filled))
-            body = [other for other in rows[place + 1 :] if other != row]
+            body = rows[place + 1 :]
+            if usual > 1 or body.count(row) <= len(body) // 20:  # joined files repeat their header, but seldom
+                body = [other for other in body if other != row]
             if asked or (
                 (usual > 1 or not spaced or _wants_columns(options)) and _is_header(row, body, usual, options, place)
             ):
@@ -121,7 +124,7 @@ def _is_header(row: Sequence[str], body: Rows, usual: int, options: ReadOptions,
     if sum(name in seen for name in names) > (len(names) // 2 if usual > 1 else len(names) // 10):
         return False
     if _lists_items(names) and (place == 0 or len(names) > 1):
-        return True
+        return share(_like(names[-1]).fullmatch, list(seen)) < 0.5
     if len(names) == 1 and len(row) != 2:
         return len(columns) == 1 and place == 0 and (usual > 0 or _wants_columns(options))
     if not regular or 2 * len(names) < sum(map(any, columns)):
@@ -164,10 +167,12 @@ def _chance_of_data(name: str, cells: Sequence[str]) -> float:
 
 
 def _is_units(rows: Rows) -> bool:
-    """Whether the first row has words such as "kg" in every column that otherwise holds numbers."""
+    """Whether the first row is dashes, or has words such as "kg" in the columns that otherwise hold numbers."""
     if len(rows) < 3:
         return False
     pairs = [(cell, cells) for cell, cells in zip(rows[0], _columns(rows[1:]), strict=False) if cell]
+    if all(not cell.strip("-=") and cell not in cells for cell, cells in pairs):
+        return True
     if any(is_typed(cell) or (cell in cells and not is_missing(cell)) for cell, cells in pairs):
         return False
     over_numbers = sum(share(is_typed, cells) == 1 and not is_missing(cell) for cell, cells in pairs)
@@ -198,7 +203,8 @@ def _with_header(header: Sequence[str], body: Rows) -> Layout:
     if _lists_items(names) and (numbered_tail(names) or max(lengths, default=0) > len(names)):
         tail = numbered_tail(names)
         return Layout(0, (*names[: -len(tail) or -1], "items" if tail else names[-1]), ragged=True)
-    return Layout(0, tuple(naming.distinct_names(header[: max(len(names), *lengths, 0)])))
+    names = naming.distinct_names(header[: max(len(names), *lengths, 0)])
+    return Layout(0, tuple(names), clipped=sum(len(row) < len(names) for row in body) > max(1, len(body) // 10))
 
 
 def _without_header(rows: Rows, options: ReadOptions, notes: Notes, spaced: bool) -> Layout:

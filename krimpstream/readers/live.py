@@ -1,6 +1,7 @@
 """Reading any text format a line at a time, in bounded memory, for input that never ends."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -58,6 +59,7 @@ class LiveReader:
         self._columns: LiveColumns | None = None
         self._held_lines: list[tuple[str, int]] = []
         self._held_records: list[tuple[dict[str, str], int]] = []
+        self._ready: list[Record] = []  # finished by the end of a file
         self._awaits_header = False
         self._clock = Clock(self.options.date_order)
         self._windows = None if self.options.log_window is None else Windows(self.options.log_window)
@@ -69,19 +71,19 @@ class LiveReader:
         try:
             text = self._text(line)
             if self._syntax is not None and not self._awaits_header:
-                return self._parse(text, self.line)
+                return self._with_ready(self._parse(text, self.line))
         except (MalformedLine, LimitError) as error:
             self.malformed += 1
             raise MalformedLine(str(error)) from None
         self._held_lines.append((text, self.line))
         content = sum(bool(text.strip()) for text, _ in self._held_lines[-1000:])
         if content >= GUESS_LINES or len(self._held_lines) >= _MOST_HELD_LINES or self._fits_old_header(text):
-            return self._release_lines()
-        return []
+            return self._with_ready(self._release_lines())
+        return self._with_ready([])
 
     def flush(self) -> list[Record]:
         """All that is still held, at the end of the input."""
-        records = self._end_file()
+        records = self._with_ready(self._end_file())
         if self._held_records:
             records += self._release_records(final=True)
         self._notes.say_counts()
@@ -89,7 +91,8 @@ class LiveReader:
 
     def restart(self) -> None:
         """A new file begins: lines count from 1 again, and a header may come. The guess and the templates stay."""
-        self.line = 0
+        self._ready += self._end_file()
+        self.line, self._held_lines = 0, []
         self._decoder = Decoder(self.options.encoding)
         if isinstance(self._syntax, GridSyntax):
             self._awaits_header = True
@@ -101,6 +104,11 @@ class LiveReader:
     def take_notes(self) -> list[str]:
         """What there is to say since the last call."""
         return self._notes.take_new()
+
+    def _with_ready(self, records: list[Record]) -> list[Record]:
+        if self._ready:
+            records, self._ready = self._ready + records, []
+        return records
 
     def _text(self, line: bytes | str) -> str:
         if len(line) > MAX_LINE_LENGTH:
@@ -123,25 +131,22 @@ class LiveReader:
     def _fits_old_header(self, text: str) -> bool:
         """Whether this line of a new file shows where its data starts, so that no more need be held."""
         syntax = self._syntax
-        if not isinstance(syntax, GridSyntax) or not (layout := syntax.resumed(text, self.line, self._respelled)):
+        if not isinstance(syntax, GridSyntax) or not (layout := syntax.resumed(text, self.line)):
             return False
         self._syntax, self._awaits_header = GridSyntax(syntax.separator, layout), False
         return True
 
-    def _respelled(self, names: list[str]) -> tuple[str, ...]:
-        return self._columns.respelled(names) if self._columns else tuple(names)
-
     def _release_lines(self) -> list[Record]:
         held, self._held_lines = self._held_lines, []
         if self._syntax is None:
-            self._syntax = self._guess([text for text, _ in held], held[-1][1])
+            self._syntax = self._guess({line: text for text, line in held})
         elif isinstance(self._syntax, GridSyntax) and self._awaits_header:
             self._syntax = GridSyntax(self._syntax.separator, self._syntax.layout._replace(start=0))
         self._awaits_header = False
         return [record for text, line in held for record in self._forgiving(partial(self._parse, text, line))]
 
-    def _guess(self, lines: list[str], last_line: int) -> Syntax:
-        lines = [""] * (last_line - len(lines)) + lines  # in place of lines that could not be decoded
+    def _guess(self, texts: dict[int, str]) -> Syntax:
+        lines = [texts.get(line, "") for line in range(1, max(texts) + 1)]  # some may have been unreadable
         refuse_binary("\n".join(lines).encode("utf-8", "replace"), 1)
         syntax = guess_syntax(lines, self._suffix, self.options, self._notes)
         if isinstance(syntax, BasketSyntax):
@@ -179,23 +184,27 @@ class LiveReader:
         if isinstance(syntax, BasketSyntax):
             cells = syntax.cells(text, line, self._notes)
             return [] if cells is None else self._group(tuple(filter(None, map(clean, cells))), None, line, "", "")
+        first_line = line
+        if isinstance(syntax, GridSyntax):
+            if syntax.interrupts(text):
+                self._forgiving(partial(syntax.close, line - 1))
+            first_line = syntax.first_line(line)
         record = syntax.record(text, line, self._notes)
         if record is None:
             return []
         if self._columns is not None:
-            return self._convert(record, line)
-        self._held_records.append((record, line))
+            return self._convert(record, first_line)
+        self._held_records.append((record, first_line))
         return self._release_records(final=False) if len(self._held_records) in (GUESS_RECORDS, JUDGED_CELLS) else []
 
     def _release_records(self, *, final: bool) -> list[Record]:
         syntax, sample = self._syntax, sample_of([record for record, _ in self._held_records])
         assert syntax is not None
         options = syntax.completed(self.options, sample) if isinstance(syntax, ArffSyntax) else self.options
-        if (
-            not final
-            and len(self._held_records) < JUDGED_CELLS
-            and LiveColumns(sample, options, Notes()).needs_more(sample)
-        ):
+        if isinstance(syntax, GridSyntax) and syntax.separator == ";":
+            options = replace(options, separator=";")
+        may_wait = not final and len(self._held_records) < JUDGED_CELLS
+        if may_wait and LiveColumns(sample, options, Notes()).needs_more(sample):
             return []
         self._columns = columns = LiveColumns(sample, options, self._notes)
         held, self._held_records = self._held_records, []

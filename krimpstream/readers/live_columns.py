@@ -10,7 +10,7 @@ from krimpstream.readers import long, onehot
 from krimpstream.readers.blocks import Sample, spaced
 from krimpstream.readers.gathering import NO_ITEM, NO_TRANSACTION, NOT_SOLD, is_unsold, transaction_text
 from krimpstream.readers.logs.syntax import Event
-from krimpstream.readers.names import VISITOR, is_named, plain_name
+from krimpstream.readers.names import VISITOR, is_named
 from krimpstream.readers.notes import Notes
 from krimpstream.readers.options import ReadOptions
 from krimpstream.readers.rules import FEW_VALUES, NUMBER, Rule, announce
@@ -31,7 +31,6 @@ class LiveColumns:
     def __init__(self, sample: Sample, options: ReadOptions, notes: Notes) -> None:
         self.plan = plan = guess_plan(sample, options, notes)
         self._bins, self._splits_visits = options.bins, options.transaction is None
-        self._spellings = {plain_name(name): name for name in sample}
         self._last_transaction = ""
         self._new_cells: dict[str, list[str]] = {}  # of columns that turned up later, until there are enough to judge
         names = plan.other_columns(list(sample)) if plan.shape == "table" else []
@@ -41,11 +40,6 @@ class LiveColumns:
     def needs_more(self, sample: Sample) -> bool:
         """Whether a column has so many values that so few cells cannot tell bins, or ids from categories."""
         return any(len(set(sample[name])) > FEW_VALUES or rule.kind == NUMBER for name, rule in self._rules.items())
-
-    def respelled(self, names: Sequence[str]) -> tuple[str, ...]:
-        """A later file's names as the first file spelled them."""
-        spelled = tuple(self._spellings.get(plain_name(name), name) for name in names)
-        return spelled if len(set(spelled)) == len(spelled) else tuple(names)
 
     def stamp(self, record: Mapping[str, str]) -> str:
         return time_text([record.get(name, "") for name in self.plan.time])
@@ -98,13 +92,13 @@ class LiveColumns:
         cells = self._new_cells.setdefault(name, [])
         cells.append(cell[:1000])
         if len(cells) < JUDGED_CELLS:
-            return Rule(name, {}, self._bins, keep=True)
+            return Rule(name, {}, self.plan, self._bins)
         self._rules[name] = self._rule(name, self._new_cells.pop(name))
         announce([self._rules[name]], notes)
         return self._rules[name]
 
     def _rule(self, name: str, cells: Sequence[str]) -> Rule:
-        rule = Rule(name, Counter(cells), self._bins, keep=name in self.plan.keep)
+        rule = Rule(name, Counter(cells), self.plan, self._bins)
         if rule.kind == NUMBER:
             rule.set_bins(np.array(list(map(rule.number, cells))), self._bins)
         return rule

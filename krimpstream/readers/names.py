@@ -71,6 +71,7 @@ TIME = _pattern(
     f"(?:{_WHEN}){_OF}(?:{_SALE}|sale|vente|venta|venda)|(?:created|ordered|purchased|sold|occurred|logged)(?:at|on)?|"
     "epoch|unixtime"
 )
+PERIOD = _pattern("year|quarter|month|week|day|hour|age|jahr|monat|annee|mois|ano|mes")
 LEVEL = _pattern("(?:log)?(?:level|lvl)(?:name)?|severity(?:text)?")
 MESSAGE = _pattern(
     "(?:log|event|error)?(?:message|msg)|log|event|content|text|body|(?:http|req|request)?(?:path|url|uri)"
@@ -105,6 +106,10 @@ def named(names: Collection[str], role: re.Pattern[str]) -> list[str]:
 def is_usual_name(name: str) -> bool:
     roles = (TRANSACTION, VISITOR, PLACE, *_ITEMS, QUANTITY, TIME, LEVEL, _COMMON)
     return len(plain_name(name)) > 1 and any(role.fullmatch(plain_name(name)) for role in roles)
+
+
+def are_log_fields(names: Collection[str]) -> bool:
+    return bool(named(names, LEVEL) and named(names, MESSAGE))
 
 
 def is_id_name(name: str) -> bool:
@@ -149,6 +154,14 @@ def find_columns(flag: str, wanted: str | None, names: Collection[str]) -> list[
     close = difflib.get_close_matches(wanted, [name[:100] for name in names][:1000], n=1)
     hint = f"did you mean {close[0]!r}? The" if close else "the"
     raise InputError(f"--{flag}: there is no column {wanted!r}; {hint} columns are {listed(list(names), 30)}")
+
+
+def respelled(names: Collection[str], known: Collection[str]) -> list[str]:
+    """A later file's names as the first file spelled them."""
+    spellings = {plain_name(name): name for name in known if plain_name(name)}
+    exact = set(known)
+    spelled = [name if name in exact else spellings.get(plain_name(name), name) for name in names]
+    return spelled if len(set(spelled)) == len(spelled) else list(names)
 
 
 def distinct_names(cells: Sequence[str]) -> list[str]:

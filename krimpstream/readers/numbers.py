@@ -66,10 +66,11 @@ def parse_number(text: str, decimal_comma: bool = False) -> float | None:
     return None
 
 
-def has_decimal_comma(cells: Iterable[str]) -> bool:
+def has_decimal_comma(cells: Iterable[str], otherwise: bool) -> bool:
     """Whether a column writes 2,5 for 2.5. A cell like 1,234 says nothing either way."""
     text = "\n".join(cell for cell in cells if len(cell) <= _LONGEST)
-    return "," in text and len(_DECIMAL_COMMA.findall(text)) > len(_DECIMAL_POINT.findall(text))
+    commas, points = len(_DECIMAL_COMMA.findall(text)), len(_DECIMAL_POINT.findall(text))
+    return "," in text and (otherwise if commas == points else commas > points)
 
 
 def is_missing(cell: str) -> bool:

@@ -23,6 +23,7 @@ class Plan:
     places: list[str] = field(default_factory=list)  # shops or tills, each of which may number its own receipts
     item_separator: str = ""  # within a cell
     fill_down: bool = False  # only a transaction's first line gives its number
+    decimal_comma: bool = False  # for columns whose own numbers, such as 1,234, leave it open
     sort: bool = False
 
     def other_columns(self, names: Sequence[str] | dict[str, None]) -> list[str]:

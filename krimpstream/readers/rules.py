@@ -15,6 +15,7 @@ from krimpstream.readers.evidence import share
 from krimpstream.readers.logs.drain import Drain
 from krimpstream.readers.notes import Notes, listed
 from krimpstream.readers.numbers import has_decimal_comma, is_missing, parse_number
+from krimpstream.readers.plans import Plan
 from krimpstream.readers.times import is_clock, is_date
 
 CATEGORY, NUMBER, MESSAGE, ID, DATE = "category", "number", "message", "id", "date"
@@ -27,10 +28,11 @@ _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d{1,2}|\.\d+([eE][-+]?\d\d?)?|[
 class Rule:
     """The treatment of one column, judged from how often each of its values occurs."""
 
-    def __init__(self, name: str, counts: Mapping[str, int], bins: int, *, keep: bool) -> None:
+    def __init__(self, name: str, counts: Mapping[str, int], plan: Plan, bins: int) -> None:
         self.name = name
+        keep = name in plan.keep or not counts
         values = [value for value in counts if value]
-        self.decimal_comma = has_decimal_comma(values[:1000])
+        self.decimal_comma = has_decimal_comma(values[:1000], plan.decimal_comma)
         self.is_numeric = not keep and share(self.is_number, values) >= 0.8 and share(_PADDED.fullmatch, values) < 0.05
         self.kind = CATEGORY if keep else self._judge(values, sum(counts[value] for value in values), bins)
         self.edges: list[float] = []

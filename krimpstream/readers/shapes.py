@@ -17,16 +17,14 @@ from krimpstream.readers.times import is_clock, is_date, parse_time
 
 
 def guess_plan(sample: Sample, options: ReadOptions, notes: Notes) -> Plan:
-    plan = Plan("table")
+    plan = Plan("table", decimal_comma=options.separator == ";")
     for role in ROLES:
         setattr(plan, role, naming.find_columns(role, getattr(options, role), sample))
     plan.ignore = [name for each in options.ignore for name in naming.find_columns("ignore", each, sample)]
     plan.keep = [name for each in options.keep for name in naming.find_columns("keep", each, sample)]
     if not plan.time:
         plan.time = _time_columns(_free(sample, plan))
-    is_log = (
-        bool(naming.named(sample, naming.LEVEL) and naming.named(sample, naming.MESSAGE)) or options.format == "log"
-    )
+is_log = naming.are_log_fields(sample) or options.format == "log"
     plan.shape = _shape(sample, plan, options.format if options.format not in ("jsonl", "log") else None, is_log, notes)
     plan.sort = bool(plan.time) and (options.time is not None or not is_log)
     if plan.shape == "table" and options.time is None and plan.time and not _orders_rows(plan.time[0], sample):
@@ -51,7 +49,7 @@ def _shape(sample: Sample, plan: Plan, wanted: str | None, is_log: bool, notes: 
         if wanted != "baskets" and _find_long(sample, plan, insist=wanted == "long"):
             return "long"
     free = _free(sample, plan)
-    if wanted == "baskets" or (plan.item and wanted is None):
+    if wanted == "baskets" or (wanted is None and (plan.item or (len(free) == 1 and naming.item_columns(free)))):
         plan.item = plan.item or [name for name in free if not naming.is_id_name(name)] or list(free)
         return "baskets"
     flags = flag_columns(free, insist=wanted == "onehot")
@@ -85,11 +83,12 @@ def _time_columns(sample: Sample) -> list[str]:
 
 
 def _is_ordered(cells: Sequence[str]) -> bool:
-    return any(_mostly_monotone([parse_time(cell, order) for cell in cells[:300]]) for order in ("dmy", "mdy"))
+    readings = [[time for cell in cells[:300] if (time := parse_time(cell, order))] for order in ("dmy", "mdy")]
+    return any(_mostly_monotone(times) for times in readings if len(times) == max(map(len, readings)))
 
 
-def _mostly_monotone(times: list[int | None]) -> bool:
-    steps = [later > earlier for earlier, later in pairwise(filter(None, times)) if later != earlier]
+def _mostly_monotone(times: list[int]) -> bool:
+    steps = [later > earlier for earlier, later in pairwise(times) if later != earlier]
     return not steps or not 0.1 < sum(steps) / len(steps) < 0.9
 
 

@@ -11,7 +11,7 @@ from krimpstream.readers.delimited import GridSyntax, leading_rows, split_line
 from krimpstream.readers.evidence import share
 from krimpstream.readers.jsonl import JsonSyntax, is_json_line
 from krimpstream.readers.layout import Layout, find_layout, is_comment
-from krimpstream.readers.logs.entries import has_level, is_trace
+from krimpstream.readers.logs.entries import is_trace, parse_entry, without_colours
 from krimpstream.readers.logs.stamps import find_stamp
 from krimpstream.readers.logs.syntax import LogSyntax
 from krimpstream.readers.names import is_usual_name, unnamed
@@ -36,7 +36,7 @@ def guess_syntax(lines: Sequence[str], suffix: str, options: ReadOptions, notes:
         return JsonSyntax()
     if options.format == "log":
         return LogSyntax(options)
-    content = [text[:_JUDGED_LENGTH] for text in content]
+    content = [without_colours(text[:_JUDGED_LENGTH]) for text in content]
     if suffix == "arff" or next((text for text in content if text[0] != "%"), "").lower().startswith("@relation"):
         return ArffSyntax()
     if is_announced_baskets(content):
@@ -60,6 +60,8 @@ def _separated_or_log(
     skipped = max(starts[layout.start], bool(hint))
     if layout.names:
         return GridSyntax(separator, layout._replace(start=skipped))
+    if options.format is None and _are_quoted_lists(content):
+        return GridSyntax(separator, Layout(skipped, ("items",)))
     return BasketSyntax(separator, skipped, annotated=False)
 
 
@@ -69,17 +71,23 @@ def _is_log(content: list[str], suffix: str) -> bool:
         return not all(re.fullmatch(r"[\d\s]+", text) for text in heads)
     stamped = share(lambda text: find_stamp(text) and len(text.split()) > 2, heads)
     wordy = share(lambda text: len(text.split()) > 2, heads)
-    return stamped > 0.3 or (wordy > 0.5 and share(has_level, heads) > 0.7)
+    return stamped > 0.3 or (wordy > 0.5 and share(_level, heads) > 0.7)
+
+
+def _level(text: str) -> str:
+    return parse_entry(text).level
 
 
 def _is_grid(layout: Layout, content: list[str], separator: str) -> bool:
     """Whether lines with times in them are an export's, not a log's."""
+    if share(lambda text: (stamp := find_stamp(text)) and separator in stamp.text, content) > 0.9:  # 10:00:01,250
+        return False
     if layout.names and layout.names[0] != unnamed(1) and not layout.ragged:
         return layout.start < 10 and not any(map(find_stamp, layout.names))
     if sum(map(is_usual_name, layout.names)) > 1 or unnamed(1) in layout.names[:1] or layout.ragged:
         timed_cells = [cell.strip() for text in content for cell in split_line(text, separator) if find_stamp(cell)]
         alone = share(lambda cell: (stamp := find_stamp(cell)) and stamp.end - stamp.start >= len(cell), timed_cells)
-        return alone > 0.9 and share(has_level, content) < 0.5
+        return alone > 0.9 and share(_level, content) < 0.5
     return False
 
 
@@ -88,6 +96,8 @@ def _guess_separator(content: list[str], suffix: str) -> str:
     numeric = [text for text in texts if re.fullmatch(r"[\d \t]+", text)]
     if len(numeric) >= 0.9 * len(texts) and any(" " in text for text in numeric):
         return " "
+    if _are_quoted_lists(content):
+        return ","
     shares = {mark: sum(mark in text for text in texts) / max(1, len(texts)) for mark in _BY_RARITY}
     best = max(shares.values())
     if best == 0 or (best < 0.2 and suffix not in ("csv", "tsv") and share(lambda text: " " in text, texts) > 0.5):
@@ -95,6 +105,12 @@ def _guess_separator(content: list[str], suffix: str) -> str:
     candidates = [mark for mark in _BY_RARITY if shares[mark] >= 0.5 * best]
     regular = [mark for mark in candidates if _regularity(texts, mark) > 0.9]
     return max(regular, key=lambda mark: _regularity(texts, mark)) if regular else candidates[0]
+
+
+def _are_quoted_lists(content: list[str]) -> bool:
+    """Whether each line is one cell, and many are quoted lists: what a spreadsheet saves of baskets typed in cells."""
+    lists = [text for text in content if re.search("[,;]", text)]
+    return len(lists) > 0.3 * len(content) and all(map(_QUOTED.fullmatch, lists))
 
 
 def _regularity(texts: list[str], mark: str) -> float:

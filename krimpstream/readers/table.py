@@ -30,7 +30,7 @@ class TableItems:
     def add(self, block: Block) -> None:
         for name in self._plan.other_columns(block.names):
             if name not in self._columns:
-                self._columns[name] = _Gathered(name, self._bins, keep=name in self._plan.keep)
+                self._columns[name] = _Gathered(name, self._plan, self._bins)
             self._columns[name].add(len(self._sizes), block.column(name))
         check_columns(len(self._columns))
         self._sizes.append(len(block))
@@ -51,8 +51,8 @@ class TableItems:
 class _Gathered:
     """One column's filled cells: codes of values until it is judged, then numbers, codes of templates, or nothing."""
 
-    def __init__(self, name: str, bins: int, *, keep: bool) -> None:
-        self._name, self._bins, self._keep = name, bins, keep
+    def __init__(self, name: str, plan: Plan, bins: int) -> None:
+        self._name, self._plan, self._bins = name, plan, bins
         self._rule: Rule | None = None
         self._values = Coder()
         self._parts: dict[int, tuple[Ints | None, NDArray[Any]]] = {}  # for each block: rows (None for all) and cells
@@ -107,7 +107,7 @@ class _Gathered:
         values = list(self._values)
         counts = np.bincount(np.concatenate([codes for _, codes in self._parts.values()]), minlength=len(values))
         used = {value: count for value, count in zip(values, counts.tolist(), strict=True) if count}
-        self._rule = rule = Rule(self._name, used, self._bins, keep=self._keep)
+        self._rule = rule = Rule(self._name, used, self._plan, self._bins)
         if rule.kind != CATEGORY:
             parts, self._parts, self._values = self._parts, {}, Coder()
             for block, (rows, codes) in parts.items():

@@ -18,7 +18,7 @@ _LEVEL = re.compile(
 _LETTER_LEVELS = {"V": "TRACE", "D": "DEBUG", "I": "INFO", "W": "WARNING", "E": "ERROR", "F": "FATAL"}
 _LETTER_LEVEL = re.compile(r"(?:\d+ +\d+ )([VDIWEF]) ")
 _NAME = r"[A-Za-z_][\w.$/-]*+"
-_SYSLOG = re.compile(rf"(?P<host>[\w.-]++) ++(?P<name>{_NAME}(?:\([\w.-]+\))?)(?:\[\d+\])?: ?")
+_SYSLOG = re.compile(rf"(?P<host>[\w.-]++) ++(?P<name>{_NAME}(?:\([\w.-]+\))?)(?:\[\d+\])?:(?: |$)")
 _ASIDES = re.compile(r"(?:[-\s|:,\]]++|\[[^\]]{0,200}\]|\d++(?:#\d+)?(?=[\s:]))*+")
 _COMPONENT = re.compile(rf"(?P<name>{_NAME})(?:\[\d+\]|:\d+|:\w+:\d+)?(?: *:(?!//)| +[-|] |\||\t|\] )")
 _BRACKETED = re.compile(rf"\[({_NAME})\]")
@@ -32,6 +32,7 @@ _TRACE = re.compile(
     r"[\w./*()-]+\.[\w*().]+\((0x|\{|\)|\.\.\.)"
 )
 _EXCEPTION = re.compile(r"(?:Caused by: )?(?:[\w$]++\.)*+([\w$]*(?:Error|Exception|Throwable|Interrupt|Exit))(?=:|$)")
+_COLOURS = re.compile(r"\x1b\[[\d;]*+[A-Za-z]")
 _HEADER_LENGTH = 100
 
 
@@ -63,8 +64,8 @@ def parse_entry(line: str) -> Entry:
     )
 
 
-def has_level(line: str) -> bool:
-    return _LEVEL.search(line, 0, _HEADER_LENGTH) is not None
+def without_colours(line: str) -> str:
+    return _COLOURS.sub("", line) if "\x1b" in line else line
 
 
 def is_trace(line: str) -> bool:
@@ -83,7 +84,7 @@ def _is_prose(text: str) -> bool:
 
 def _after_stamp(before: str, rest: str, stamp: Stamp | None, lead: str = "") -> Entry:
     syslog = _SYSLOG.match(rest) if stamp else None
-    if stamp and syslog and (stamp.month or "[" in syslog[0] or "T" in stamp.text) and not has_level(syslog[0]):
+    if stamp and syslog and (stamp.month or "[" in syslog[0] or "T" in stamp.text) and not _LEVEL.search(syslog[0]):
         inner = _LEVEL.match(rest := rest[syslog.end() :])
         return Entry(rest, stamp, _level(inner) if inner else "", syslog["name"], syslog["host"])
     level, between = "", ""
@@ -114,7 +115,7 @@ def _component(between: str, rest: str) -> tuple[str, str]:
     named = _COMPONENT.match(message)
     earlier = [word for word in re.split(r"[\s|,]+", between) if re.fullmatch(r"[A-Za-z_][A-Za-z_.$]*\d?:?", word)]
     if earlier:
-        return earlier[-1].rstrip(":"), message
+        return earlier[-1].rstrip(":."), message
     bracketed = [name for name in _BRACKETED.findall(between + skipped) if not re.search(r"\d$|^main$", name)]
     if named and ("." in named["name"] or not bracketed):
         return named["name"], message[named.end() :]

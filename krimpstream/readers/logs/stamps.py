@@ -1,7 +1,7 @@
 """Finding the timestamp of a log line."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from krimpstream._storable import storable
@@ -65,8 +65,9 @@ class Years:
 
     def completed(self, stamp: Stamp) -> str:
         if not self.year:
-            today = datetime.now(UTC)
-            self.year = today.year - (stamp.month > today.month + 1)
+            tomorrow = datetime.now(UTC) + timedelta(days=1)  # which it may be already, in the log's time zone
+            self.year = tomorrow.year - (stamp.month > tomorrow.month)
+            self.year -= self.year % 4 if stamp.text.startswith("02-29") else 0
         elif (self._month, stamp.month) == (1, 12):  # a straggler from before New Year
             return f"{self.year - 1}-{stamp.text}"
         elif stamp.month < self._month - 6:

@@ -6,13 +6,12 @@ from typing import NamedTuple
 from krimpstream._storable import storable
 from krimpstream.readers.cells import clean
 from krimpstream.readers.logs.drain import Drain, Template
-from krimpstream.readers.logs.entries import Entry, exception_name, is_trace, parse_entry
+from krimpstream.readers.logs.entries import Entry, exception_name, is_trace, parse_entry, without_colours
 from krimpstream.readers.logs.stamps import Years, find_stamp
 from krimpstream.readers.notes import BLANK_LINES, Notes
 from krimpstream.readers.options import ReadOptions, compile_pattern
 
 PARSED_LENGTH = 4000
-_COLOURS = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _TROUBLE = ("WAR", "WRN", "ERR", "SEV", "FAT", "CRI", "ALE", "EME", "PAN")
 _FIELDS = ("host", "component", "level", "status")
 
@@ -43,8 +42,7 @@ class LogSyntax:
         self._exception = ""
 
     def events(self, text: str, line: int, notes: Notes) -> list[Event]:
-        text = text[:PARSED_LENGTH]
-        text = _COLOURS.sub("", text) if "\x1b" in text else text
+        text = without_colours(text[:PARSED_LENGTH])
         content, indent = clean(text), len(text) - len(text.lstrip())
         if not content:
             notes.count(BLANK_LINES, line)

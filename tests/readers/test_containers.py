@@ -1,0 +1,115 @@
+"""JSON, Parquet, workbooks and frames give the rows that the same data gives as text."""
+
+import io
+import json
+from datetime import datetime
+
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+import krimpstream as ks
+from tests.readers.helpers import BASKETS, EXPORT, HEADER, PRODUCTS, baskets, read, said, sales, sets
+
+RECORDS = [dict(zip(HEADER, line, strict=True)) for line in sales()]
+FRAMES = {
+    "long": pd.read_csv(io.StringIO(EXPORT), parse_dates=["Time"], keep_default_na=False),
+    "onehot": pd.DataFrame([{product: product in basket for product in PRODUCTS} for basket in BASKETS]),
+    "lists": pd.DataFrame({"id": range(len(BASKETS)), "items": baskets()}),
+    "padded": pd.DataFrame([[*basket, *[None] * (5 - len(basket))] for basket in baskets()]).rename(columns=str),
+}
+
+
+def json_lines(values):
+    return "".join(json.dumps(value) + "\n" for value in values)
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+JSON = {
+    "arrays": json_lines(baskets()),
+    "lists": json_lines({"id": number, "shop": "A", "items": basket} for number, basket in enumerate(baskets())),
+    "order lines": json_lines({"lines": [{"qty": 1, "name": item} for item in basket]} for basket in baskets()),
+    "long": json_lines(RECORDS),
+    "flags": json_lines(dict.fromkeys(basket, True) for basket in baskets()),
+    "quantities": json_lines(dict.fromkeys(basket, 2) for basket in baskets()),
+    "one array": json.dumps(RECORDS),
+    "one indented array": json.dumps(baskets(), indent=2),
+    "wrapped": json.dumps({"count": 3, "sales": RECORDS}, indent=2),
+    "wrapped on one line": json.dumps({"count": 3, "sales": RECORDS}),
+    "indented objects": "\n".join(json.dumps(record, indent=2) for record in RECORDS),
+}
+
+
+@pytest.mark.parametrize("form", JSON)
+def test_json(form):
+    rows = read(JSON[form])
+    assert (rows.source.format, sets(rows)) == ("jsonl", BASKETS)
+
+
+def test_json_keeps_empty_baskets_and_spells_numbers_as_text():
+    assert sets(read('[1, 2.0, "007"]\n[]\n[null, 1]\n')) == [{"1", "2", "007"}, set(), {"1"}]
+
+
+def test_a_bad_json_line_is_named():
+    with pytest.raises(ks.InputError, match=r"a\.jsonl: line 41 is not a JSON record"):
+        read(JSON["arrays"] + '["tea", "ja', "a.jsonl")
+
+
+@pytest.mark.parametrize("shape", FRAMES)
+def test_frames_and_parquet(shape):
+    frame = FRAMES[shape]
+    assert sets(ks.read(frame)) == BASKETS
+    assert sets(ks.read(pa.Table.from_pandas(frame))) == BASKETS
+    assert sets(read(frame.to_parquet())) == BASKETS
+
+
+@pytest.mark.parametrize("shape", FRAMES)
+def test_polars(shape):
+    frame = pytest.importorskip("polars").from_pandas(FRAMES[shape])
+    assert sets(ks.read(frame)) == sets(ks.read(frame.lazy())) == BASKETS
+
+
+def test_pandas_types():
+    frame = FRAMES["long"].astype({"Product": "category", "Receipt": float})
+    frame["Time"] = frame["Time"].dt.tz_localize("Europe/Rome")
+    for source in (frame.set_index("Time"), pa.Table.from_pandas(frame)):
+        rows = ks.read(source)
+        assert (sets(rows), rows.times[0].item(), rows.lines) == (BASKETS, datetime(2024, 3, 13, 7), None)
+    assert sets(ks.read(FRAMES["onehot"].astype(pd.SparseDtype(bool, False)))) == BASKETS
+    assert sets(ks.read(pd.Series(baskets()))) == BASKETS
+
+
+def test_a_workbook_with_a_title_and_notes():
+    lines = [[None, int(number), datetime.fromisoformat(time), item, 1, 2.5] for number, time, item, *_ in sales()]
+    content = workbook(Notes=[["Ask the office"]], Sales=[["March"], [], [None, *HEADER], *lines])
+    rows = read(content)
+    assert (sets(rows), rows.lines[0], rows.times[0].item()) == (BASKETS, 4, datetime(2024, 3, 13, 8))
+    assert "--sheet" in said(rows)
+    assert sets(read(content, sheet="notes")) == [{"Ask the office"}]
+
+
+def test_a_workbook_of_baskets():
+    assert sets(read(workbook(Baskets=baskets()))) == BASKETS
+
+
+@pytest.mark.parametrize("content", [FRAMES["long"].to_parquet(), workbook(Baskets=baskets())], ids=["parquet", "xlsx"])
+def test_cut_files_are_refused(content):
+    with pytest.raises(ks.InputError, match="truncated"):
+        read(content[:-40])
+
+
+@pytest.mark.parametrize("source", [[["milk", "tea"]], 7, pd.DataFrame(), []])
+def test_what_is_no_source_is_refused(source):
+    with pytest.raises(ks.InputError):
+        ks.read(source)

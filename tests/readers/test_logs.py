@@ -1,0 +1,149 @@
+import json
+import random
+from datetime import datetime
+
+import pytest
+
+import krimpstream as ks
+from krimpstream.readers.logs import drain
+from tests.readers.helpers import read, said, sets
+
+# Each says "disk <n> is full" at 10:00:01 on 15 March.
+LAYOUTS = {
+    "log4j": ("2024-03-15 10:00:01,250 ERROR [main] shop.Store: {}", "ERROR", "shop.Store"),
+    "logback": ("2024-03-15 10:00:01.250 [pool-1-thread-2] WARN  shop.Store - {}", "WARN", "shop.Store"),
+    "Spring": ("2024-03-15T10:00:01.250Z  INFO 4242 --- [nio-8080-exec-1] o.s.Store     : {}", "INFO", "o.s.Store"),
+    "Python": ("2024-03-15 10:00:01,250 - store - ERROR - {}", "ERROR", "store"),
+    "Python, plain": ("2024-03-15 10:00:01,250 INFO {}", "INFO", None),
+    "loguru": ("2024-03-15 10:00:01.250 | INFO     | store:save:42 - {}", "INFO", "store"),
+    "brackets": ("[2024-03-15 10:00:01] [store] [info] {}", "INFO", "store"),
+    "level first": ("INFO 2024-03-15 10:00:01 store: {}", "INFO", "store"),
+    "Laravel": ("[2024-03-15 10:00:01] production.ERROR: {}", "ERROR", "production"),
+    "colours": ("\x1b[32m2024-03-15 10:00:01\x1b[0m \x1b[1mINFO\x1b[0m {}", "INFO", None),
+    "syslog": ("Mar 15 10:00:01 web1 store[4242]: {}", None, "store"),
+    "syslog with priority": ("<34>Mar 15 10:00:01 web1 store: {}", None, "store"),
+    "rsyslog": ("2024-03-15T11:00:01.250000+01:00 web1 store[4242]: {}", None, "store"),
+    "nginx errors": ("2024/03/15 10:00:01 [error] 42#0: {}", "ERROR", None),
+    "Apache errors": ("[Fri Mar 15 10:00:01.250000 2024] [core:error] [pid 42] {}", "ERROR", None),
+    "PostgreSQL": ("2024-03-15 10:00:01.250 UTC [4242] LOG:  {}", "LOG", None),
+    "glog": ("E0315 10:00:01.250000    4242 store.go:12] {}", "ERROR", "store.go"),
+    "Android": ("03-15 10:00:01.250  1702  2395 D Store: {}", "DEBUG", "Store"),
+    "logfmt": ('time=2024-03-15T10:00:01Z level=warn component=store msg="{}" took=3ms', "WARN", "store"),
+    "tabs": ("2024-03-15T10:00:01Z\tinfo\tstore\t{}", "INFO", "store"),
+    "Windows": ("3/15/2024 10:00:01 AM INFO {}", "INFO", None),
+    "Go": ("2024/03/15 10:00:01 {}", None, None),
+    "Unix time": ("1710496801.250 INFO {}", "INFO", None),
+}
+
+
+def log_of(layout, count=40):
+    return "".join(LAYOUTS[layout][0].format(f"disk {number} is full") + "\n" for number in range(count))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layouts_are_recognised_without_a_file_name(layout):
+    _, level, component = LAYOUTS[layout]
+    rows = read(log_of(layout))
+    expected = {"disk <*> is full", level and f"level={level}", component and f"component={component}"} - {None}
+    assert (rows.source.format, sets(rows)) == ("log", [expected] * 40)
+    assert rows.times[0].item().strftime("%m-%d %H:%M:%S") == "03-15 10:00:01"
+
+
+def test_lines_without_times():
+    rows = read("INFO:root:job 1 started\nWARNING:shop.till:job 2 is late\n")
+    assert set(rows[1]) == {"level=WARNING", "component=shop.till", "job <*> is late"}
+    assert rows.times is None
+
+
+def test_access_logs():
+    line = (
+        '192.0.2.{0} - - [15/Mar/2024:10:00:01 +0100] "GET /users/{0}?tab=2 HTTP/1.1" 404 12 "-" "Agent (X11; a, b)"\n'
+    )
+    rows = read("".join(map(line.format, range(40))))
+    assert sets(rows) == [{"GET /users/<*>", "status=404"}] * 40
+    assert rows.times[0].item() == datetime(2024, 3, 15, 9, 0, 1)
+
+
+@pytest.mark.parametrize("second", [layout for layout in LAYOUTS if layout != "log4j"])
+def test_two_logs_in_one_file_keep_their_order(second):
+    rows = read(log_of("log4j").replace("2024", "2031") + log_of(second))
+    assert rows.lines.tolist() == list(range(1, 81))
+    assert sets(rows[40:]) == sets(read(log_of(second)))
+
+
+def test_stack_traces_stay_with_their_line():
+    rows = read(
+        "2024-03-15 10:00:01 ERROR save failed\njava.lang.IllegalStateException: no\n\tat a.B.c(B.java:1)\n"
+        "Caused by: java.io.IOException: full\n\t... 3 more\n"
+        '2024-03-15 10:00:02 ERROR load failed\nTraceback (most recent call last):\n  File "a.py", line 1\n    f()\n'
+        "shop.Closed: come back later\n"
+        "a line of its own\n"
+    )
+    assert rows.lines.tolist() == [1, 6, 11]
+    assert set(rows[0]) == {"save failed", "level=ERROR", "exception=IOException"}
+
+
+def test_syslog_counts_on_over_new_year():
+    times = read("Dec 31 23:59:59 a b: c d\nJan  1 00:00:01 a b: c d\n").times
+    assert (times[1] - times[0]).item().total_seconds() == 2
+
+
+def test_a_leap_day_in_syslog():
+    assert read("Feb 29 10:00:00 a b: c d\n").times[0].item().day == 29
+
+
+REQUESTS = (
+    "Mar 15 10:00:01 a api: req-1 opened\nMar 15 10:00:20 b api: req-2 opened\nMar 15 10:01:03 a api: no id here\n"
+    "Mar 15 10:03:04 a api: req-1 closed\n"
+)
+
+
+def test_rows_by_id():
+    rows = read(REQUESTS, transaction=r"req-\d+")
+    assert sets(rows) == [{"<*> opened", "<*> closed"}, {"<*> opened"}]
+    assert "finds no id, left out: 1 (line 3)" in said(rows)
+
+
+@pytest.mark.parametrize(("window", "lines"), [(3, [1, 4]), ("1min", [1, 3, 4]), ("1h", [1])])
+def test_rows_by_window(window, lines):
+    assert read(REQUESTS, log_window=window).lines.tolist() == lines
+
+
+def test_keys():
+    assert read(REQUESTS, key="host").keys.tolist() == list("abaa")
+    assert read(REQUESTS, key=r"req-(\d)").keys.tolist() == ["1", "2", "", "1"]
+
+
+@pytest.mark.parametrize("options", [{"transaction": "("}, {"transaction": "absent"}, {"item": "x"}, {"key": "absent"}])
+def test_flags_that_cannot_work_are_refused(options):
+    with pytest.raises(ks.InputError, match=f"--{next(iter(options))}"):
+        read(REQUESTS, **options)
+
+
+def test_json_logs_become_fields():
+    entries = [
+        {"ts": 1710496801 - number % 3, "level": "info", "msg": f"served order {number}", "http": {"status": 200}}
+        | {"request_id": f"r{number // 2}", "took": number * 1.5}
+        for number in range(100)
+    ]
+    text = "".join(json.dumps(entry) + "\n" for entry in entries)
+    rows = read(text, "app.log")
+    assert set(rows[0]) == {"level=info", "msg=served order <*>", "http.status=200", "took=under 30"}
+    assert rows.lines.tolist() == list(range(1, 101))
+    assert len(read(text, transaction="request_id")) == 50
+
+
+def test_outcomes_are_never_merged():
+    rows = read("".join(f"INFO card payment for the order {word}\n" for word in ("succeeded", "failed")))
+    assert rows[0] != rows[1]
+
+
+def test_drain_is_bounded_and_keeps_what_is_in_use(monkeypatch):
+    monkeypatch.setattr(drain, "MAX_TEMPLATES", 50)
+    generator, parser = random.Random(0), drain.Drain()
+    common = parser.match("cache warmed for alice today")
+    for _ in range(2000):
+        parser.match(" ".join("".join(generator.choices("klmnqr", k=6)) for _ in range(generator.randint(1, 6))))
+        assert parser.match("cache warmed for bob today") is common
+    assert len(parser) <= 50
+    assert (common.name, common.text()) == ("cache warmed for alice today", "cache warmed for <*> today")
