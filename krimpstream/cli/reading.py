@@ -12,9 +12,7 @@ from krimpstream.cli.console import note
 if TYPE_CHECKING:
     from krimpstream.transactions import Transactions
 
-Files = Annotated[
-    list[str], typer.Argument(metavar="FILE...", help="Files or globs, read in order; - is standard input.")
-]
+Files = Annotated[list[str], typer.Argument(metavar="FILE", help="Files or globs, read in order; - is standard input.")]
 
 
 def _flag(name: str, metavar: str, text: str) -> Any:

@@ -92,8 +92,6 @@ class Decoder:
         elif self.encoding is None:
             self.encoding = _unmarked_utf16(data[:4096])
 
-    _start = start
-
     def _encoded(self, character: str) -> bytes:
         return character.encode(self.encoding or "utf-8")
 

@@ -24,7 +24,7 @@ def guess_plan(sample: Sample, options: ReadOptions, notes: Notes) -> Plan:
     plan.keep = [name for each in options.keep for name in naming.find_columns("keep", each, sample)]
     if not plan.time:
         plan.time = _time_columns(_free(sample, plan))
-is_log = naming.are_log_fields(sample) or options.format == "log"
+    is_log = naming.are_log_fields(sample) or options.format == "log"
     plan.shape = _shape(sample, plan, options.format if options.format not in ("jsonl", "log") else None, is_log, notes)
     plan.sort = bool(plan.time) and (options.time is not None or not is_log)
     if plan.shape == "table" and options.time is None and plan.time and not _orders_rows(plan.time[0], sample):
