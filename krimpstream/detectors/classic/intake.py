@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from krimpstream._arrays import Floats
-from krimpstream._options import check_choice
+from krimpstream._options import check_choice, check_count
 from krimpstream.detectors.classic.history import Rows
 from krimpstream.detectors.classic.points import (
     checked_point,
@@ -24,8 +24,9 @@ from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Change
 from krimpstream.errors import InputError, RowError
 from krimpstream.transactions import Transactions, as_transactions
+from krimpstream.transactions.coding import iterate_rows
 from krimpstream.transactions.matrices import is_matrix
-from krimpstream.transactions.rows import BATCH_ROWS, iterate_rows
+from krimpstream.transactions.rows import BATCH_ROWS
 
 NUMERIC = "numeric"
 
@@ -54,6 +55,7 @@ class NumericIntake(Detector):
             return
         number = self._consumed + len(self._waiting_points)
         stamp = None if time is None else microseconds(time)
+        line = None if line is None else check_count("line", line, least=0)
         point = checked_point(row, number, self._dimensions)
         self._dimensions = self._dimensions or self._checked_dimensions(len(point))
         self._waiting_points.append(point)

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream.errors import InputError, RowError
+from krimpstream.transactions.coding import iterate_rows
 from krimpstream.transactions.matrices import is_matrix
-from krimpstream.transactions.rows import BATCH_ROWS, iterate_rows
+from krimpstream.transactions.rows import BATCH_ROWS
 
 LARGEST = 1e150  # so that squares, and sums of squares, stay finite
 _FLOATS = frozenset({float, np.float16, np.float32, np.float64, np.longdouble})
@@ -30,7 +31,7 @@ def is_table(rows: Any) -> bool:
     """Whether rows come as an array, series or frame of numbers."""
     if hasattr(rows, "columns") and hasattr(rows, "to_numpy"):
         return all(_kind(rows[name]) in "biuf" for name in rows.columns)
-    return hasattr(rows, "__array__") and _kind(rows) in "biuf"
+    return hasattr(rows, "__array__") and np.ndim(rows) > 0 and _kind(rows) in "biuf"
 
 
 def holds_points(table: Any) -> bool:
@@ -69,7 +70,7 @@ def point_batches(rows: Any, first_number: int, dimensions: int) -> Iterator[NDA
     """Rows as new arrays with a line for each. If a row is bad, all rows before it come out first."""
     if is_table(rows):
         rows = np.asarray(rows)
-    if not isinstance(rows, list | tuple) and np.ndim(rows if isinstance(rows, np.ndarray) else 0) == 0:
+    elif not isinstance(rows, list | tuple):
         yield from _one_by_one(iterate_rows(rows), first_number, dimensions)
         return
     for start in range(0, len(rows), BATCH_ROWS):

@@ -7,13 +7,14 @@ to inherit: two threads or processes may simulate the same one, and each writes 
 import contextlib
 import json
 import os
-import tempfile
 import zlib
 from functools import cache, lru_cache
 from importlib.resources import files
 from pathlib import Path
 
+from krimpstream._files import replace_file
 from krimpstream.detectors.kifer.simulation import PairTest, simulated_threshold
+from krimpstream.errors import StorageError
 
 _FOLDER = "kifer-1"  # a change in the simulation needs a new name here, and a new thresholds.json
 
@@ -58,9 +59,7 @@ def _read(key: str) -> float | None:
 
 
 def _write(key: str, value: float) -> None:
-    with contextlib.suppress(OSError, RuntimeError):
+    with contextlib.suppress(OSError, RuntimeError, StorageError):
         path = _path(key)
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            Path(folder, key).write_text(_line(key, value), "ascii")
-            Path(folder, key).replace(path)
+        replace_file(path, _line(key, value).encode("ascii"))
