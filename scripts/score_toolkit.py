@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 from mlxtend.preprocessing import TransactionEncoder
 from score_suite import markdown
-from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.naive_bayes import BernoulliNB
-from sklearn.pipeline import make_pipeline
 
 import krimpstream as ks
+from krimpstream.codetables.choosing import chosen_table
 from krimpstream.evaluation import read_uci
 from krimpstream.evaluation.datasets import CLASS_ITEMS, rows_of
 
@@ -31,7 +30,6 @@ def accuracies(name: str) -> dict[str, float]:
     models = {
         "KrimpClassifier": ks.KrimpClassifier(),
         "Bernoulli naive Bayes": BernoulliNB(),
-        "PatternTransformer, logistic": make_pipeline(ks.PatternTransformer(), LogisticRegression(max_iter=300)),
     }
     folds = StratifiedKFold(5, shuffle=True, random_state=0)
     with warnings.catch_warnings():
@@ -52,22 +50,17 @@ def independent_items(table: ks.CodeTable) -> list[list[Any]]:
     return rows
 
 
-def independent_attributes(source: ks.Transactions) -> ks.Transactions:
-    """The harder baseline: generated from a table with no patterns, so with one value an attribute where known."""
-    return ks.generate(ks.slim(source, max_patterns=0))
-
-
 def closeness(name: str) -> dict[str, float]:
     """A table is built on half the rows; the other half shows what a true sample scores."""
     rows = ks.Transactions(rows_of(name))
-    order = np.random.default_rng(0).permutation(len(rows))[:20_000]
+    order = np.random.default_rng(0).permutation(len(rows))[:10_000]
     source, other_half = rows[order[::2]], rows[order[1::2]]
-    table = ks.slim(source)
+    table = chosen_table(source, "krimp", None)
     samples = {
         "real rows": other_half,
         "generated": ks.generate(table),
         "independent items": independent_items(table),
-        "generated without patterns": independent_attributes(source),
+        "no patterns": ks.generate(ks.krimp(source, candidates=[])),
     }
     return {title: ks.dissimilarity(source, sample) for title, sample in samples.items()}
 

@@ -37,7 +37,7 @@ class _Side(NamedTuple):
 
 
 def dissimilarity(
-    before: Any, after: Any, *, top: int = 10, algorithm: str | None = None, min_support: float | None = None
+    before: Any, after: Any, *, top: int = 10, algorithm: str = "krimp", min_support: float | None = None
 ) -> Dissimilarity:
     """The share by which one set of rows grows when it is written with the other's code table.
 
@@ -51,7 +51,7 @@ def dissimilarity(
     top
         The most reasons to give.
     algorithm, min_support
-        How the tables are built: by "slim", or by "krimp", which is the default if `min_support` is given.
+        How the tables are built: by "krimp" on closed itemsets, by default the 100,000 commonest, or by "slim".
 
     Examples
     --------
@@ -75,7 +75,7 @@ def dissimilarity(
 
 
 def dissimilarity_matrix(
-    parts: Any, rows: Any = None, *, algorithm: str | None = None, min_support: float | None = None
+    parts: Any, rows: Any = None, *, algorithm: str = "krimp", min_support: float | None = None
 ) -> Floats:
     """The `dissimilarity` of every two segments of a result, or of every two sets of rows.
 
@@ -112,7 +112,7 @@ def _row_sets(parts: Any, rows: Any) -> Iterable[Any]:
     return [rows[segment.start : segment.end] for segment in parts.segments]
 
 
-def _side(name: str, rows: Any, algorithm: str | None, min_support: float | None) -> _Side:
+def _side(name: str, rows: Any, algorithm: str, min_support: float | None) -> _Side:
     rows = as_transactions(rows)
     if not len(rows):
         raise InputError(f"{name} has no rows; a dissimilarity needs some on each side")

@@ -19,7 +19,7 @@ from krimpstream.transactions.matrices import is_matrix
 
 
 class _TableEstimator(BaseEstimator):
-    def __init__(self, *, algorithm: str | None = None, min_support: float | None = None) -> None:
+    def __init__(self, *, algorithm: str = "krimp", min_support: float | None = None) -> None:
         self.algorithm = algorithm
         self.min_support = min_support
 
@@ -50,7 +50,7 @@ class KrimpClassifier(ClassifierMixin, _TableEstimator):
     Parameters
     ----------
     algorithm, min_support
-        How the tables are built: by "slim", or by "krimp", which is the default if `min_support` is given.
+        How the tables are built: by "krimp" on closed itemsets, by default the 100,000 commonest, or by "slim".
 
     Attributes
     ----------
@@ -110,7 +110,7 @@ class PatternTransformer(TransformerMixin, _TableEstimator):
     Parameters
     ----------
     algorithm, min_support
-        How the table is built: by "slim", or by "krimp", which is the default if `min_support` is given.
+        How the table is built: by "krimp" on closed itemsets, by default the 100,000 commonest, or by "slim".
 
     Attributes
     ----------

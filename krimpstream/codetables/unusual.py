@@ -51,7 +51,7 @@ def unusual(
     table: CodeTable | None = None,
     *,
     top: int = 10,
-    algorithm: str | None = None,
+    algorithm: str = "krimp",
     min_support: float | None = None,
 ) -> list[UnusualRow]:
     """The rows with the most bits for each item, worst first. Empty rows are never among them.
@@ -65,7 +65,7 @@ def unusual(
     top
         The most rows to return.
     algorithm, min_support
-        How that default is built: by "slim", or by "krimp", which is the default if `min_support` is given.
+        How it is built: by "krimp" on closed itemsets, by default the 100,000 commonest, or by "slim".
 
     Examples
     --------
@@ -77,7 +77,7 @@ def unusual(
     top = check_count("top", top)
     if isinstance(rows, CodeTable) or not isinstance(table, CodeTable | None):
         raise InputError("unusual takes the rows first, and then a code table or nothing: unusual(rows, table)")
-    if table is not None and (algorithm is not None or min_support is not None):
+    if table is not None and (algorithm != "krimp" or min_support is not None):
         raise InputError("algorithm and min_support say how to build a table; with a table given, leave them out")
     rows = as_transactions(rows)
     table = table or chosen_table(rows, algorithm, min_support)
@@ -97,7 +97,7 @@ def unusual(
 
 
 def _charged_lengths(table: CodeTable, unseen: int) -> Floats:
-    """Code lengths, with each pattern's spelling shared among its users. Or an odd row hides in a pattern of its own."""
+    """Code lengths plus a share of each pattern's spelling, lest an odd row hide in a pattern of its own."""
     lengths, patterns = table._laplace_lengths(len(table._items) + 1, unseen), table._patterns.row_count
     spelled = table._spelled_bits(np.log2(table._item_supports.sum() / table._item_supports))
     lengths[:patterns] += spelled[:patterns] / np.maximum(table._usages[:patterns], 1)

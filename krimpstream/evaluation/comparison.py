@@ -21,8 +21,8 @@ from krimpstream.evaluation.runs import Run, run_method
 from krimpstream.evaluation.scores import score
 from krimpstream.evaluation.streams import Stream, from_labels, order_by_class, with_changes
 from krimpstream.transactions import Transactions, as_transactions
+from krimpstream.transactions.coding import iterate_rows
 from krimpstream.transactions.matrices import is_matrix
-from krimpstream.transactions.rows import iterate_rows
 
 if TYPE_CHECKING:
     import pandas as pd

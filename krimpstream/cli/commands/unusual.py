@@ -1,0 +1,62 @@
+"""krimpstream unusual"""
+
+from bisect import bisect_right
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from krimpstream._text import printable
+from krimpstream.cli.console import print_json, progress
+from krimpstream.cli.reading import Files, ReadFlags, read_files
+from krimpstream.cli.tabling import TableFlags
+
+if TYPE_CHECKING:
+    from krimpstream.codetables.unusual import UnusualRow
+    from krimpstream.transactions.rows import Source
+
+SHOWN_PARTS = 6
+
+
+def command(
+    files: Files,
+    tables: TableFlags,
+    reading: ReadFlags,
+    table: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="What is usual: a code table from compress --save.")
+    ] = None,
+    top: Annotated[int, typer.Option(metavar="N", min=1, help="The most rows to give.")] = 10,
+    json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """List the rows that compress worst for their length, each with its cover."""
+    from krimpstream.codetables.table import CodeTable
+    from krimpstream.codetables.unusual import unusual
+
+    usual = None if table is None else CodeTable.load(table)
+    rows = read_files(files, reading)
+    with progress("compressing"):
+        found = unusual(rows, usual, top=top, **tables.options())
+    if json:
+        print_json({"rows": len(rows), "unusual": [row.to_dict() for row in found]})
+    else:
+        print("\n\n".join(_text(row, rows.source) for row in found))
+
+
+def _text(row: "UnusualRow", source: "Source | None") -> str:
+    from krimpstream.report import words
+
+    place = [f"row {row.row:,}"]
+    place += [] if row.line is None else [_line_text(row.line, source)]
+    place += [] if row.time is None else [words.time_text(row.time)]
+    lines = [f"{', '.join(place)}: {row.bits_per_item:.1f} bits an item, {row.bits:,.1f} in all"]
+    lines += [f"{bits:8.1f}  {words.short_itemset(items)}" for items, bits in list(row.cover.items())[:SHOWN_PARTS]]
+    if len(row.cover) > SHOWN_PARTS:
+        lines.append(f"{'':8}  and {len(row.cover) - SHOWN_PARTS:,} more")
+    return "\n".join(lines)
+
+
+def _line_text(line: int, source: "Source | None") -> str:
+    if source is None or len(source.file_starts) < 2:
+        return f"line {line:,}"
+    file = bisect_right(source.file_starts, line) - 1
+    return f"line {line - source.file_starts[file] + 1:,} of {printable(source.files[file])}"
