@@ -66,7 +66,8 @@ def warm_up(method: str) -> None:
 
 def soak(method: str, rows: int) -> bool:
     warm_up(method)
-    detector, tenths = make_detector(method), []
+    detector = make_detector(method)
+    tenths: list[tuple[float, float]] = []
     seconds, counted = 0.0, 0
     print(f"{'rows':>12} {'rows/s':>10} {'peak MB':>8} {'checkpoint kB':>14} {'changes':>8}")
     for batch in batches(rows, new_items=True):

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import IO, Any, Protocol, TypeAlias
 
 from krimpstream.errors import InputError
-from krimpstream.readers.sources import _DECOMPRESSORS, is_packed, refuse_other_kinds
+from krimpstream.readers.sources import DECOMPRESSORS, is_packed, refuse_other_kinds
 from krimpstream.runtime.place import Place
 
 CHUNK_BYTES = 1 << 18
@@ -102,7 +102,7 @@ def rejoined(head: bytes, channel: Channel) -> Channel:
 
 
 def _decompressor(head: bytes) -> Callable[[Any], Any] | None:
-    return next((unpack for magic, unpack in _DECOMPRESSORS if re.match(magic, head)), None)
+    return next((unpack for magic, unpack in DECOMPRESSORS if re.match(magic, head)), None)
 
 
 class _AsFile(io.RawIOBase):

@@ -9,10 +9,11 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from krimpstream._files import replace_file
 from krimpstream.errors import StorageError
 from krimpstream.runtime import migrations
+from krimpstream.runtime.locking import held, may_be_held
 from krimpstream.runtime.packing import pack, unpack
-from krimpstream.runtime.storage import held, may_be_held, replace_file
 
 SIGNATURE = b"\x89KRIMP\r\n"
 HEADER = struct.Struct("<8sI")  # signature and version
@@ -75,13 +76,15 @@ def read_checkpoint(path: Path) -> Any:
 
 def to_bytes(value: Any) -> bytes:
     """Any storable value as a checkpoint."""
-    body = io.BytesIO()
-    with gzip.GzipFile(fileobj=body, mode="wb", compresslevel=1, mtime=0) as stream:
+    file = io.BytesIO(HEADER.pack(SIGNATURE, migrations.VERSION))
+    file.seek(0, os.SEEK_END)
+    with gzip.GzipFile(fileobj=file, mode="wb", compresslevel=1, mtime=0) as stream:
         try:
             pack(value, stream)
         except RecursionError:
             raise StorageError("cannot save a state that contains itself or is nested too deeply") from None
-    return sealed(body.getvalue(), migrations.VERSION)
+    file.write(hashlib.sha256(file.getbuffer()).digest())  # in place: with many keys, a copy is large
+    return file.getvalue()
 
 
 def from_bytes(data: bytes, name: str = "the checkpoint") -> Any:
@@ -95,13 +98,8 @@ def from_bytes(data: bytes, name: str = "the checkpoint") -> Any:
         raise StorageError(f"{name} cannot be loaded: its contents are malformed; {_REMEDY}") from error
 
 
-def sealed(body: bytes, version: int) -> bytes:
-    """The envelope is the same in every version, so that any release can tell a newer file from a damaged one."""
-    data = HEADER.pack(SIGNATURE, version) + body
-    return data + hashlib.sha256(data).digest()
-
-
 def _unsealed(data: bytes, name: str) -> tuple[bytes, int]:
+    """The envelope is the same in every version, so that any release can tell a newer file from a damaged one."""
     if not SIGNATURE.startswith(data[: len(SIGNATURE)]):
         hint = "for a saved code table use CodeTable.load" if data.startswith(b"{") else "check the path"
         raise StorageError(f"{name} is not a krimpstream checkpoint, or its start is damaged; {hint}")

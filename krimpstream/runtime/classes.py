@@ -27,7 +27,7 @@ def find_class(name: str, module_hint: str) -> type:
 
 
 def state_of(value: Any) -> Any:
-    return value._asdict() if isinstance(value, tuple) else value.__getstate__() or {}
+    return value._asdict() if hasattr(value, "_asdict") else value.__getstate__() or {}
 
 
 def rebuild(cls: Any, state: Any) -> Any:
@@ -56,7 +56,7 @@ def _check_fields(cls: type, state: dict[str, Any]) -> None:
 def _fields(cls: Any) -> tuple[set[str], set[str]]:
     """The fields that a state must have, and those that it may have."""
     if issubclass(cls, tuple):
-        return set(cls._fields), set(cls._fields)  # type: ignore[attr-defined]
+        return set(cls._fields), set(cls._fields)
     members = [(name, member) for base in cls.__mro__ for name, member in vars(base).items()]
     required = {field for name, member in members if name == "__init__" for field in _assigned_on_self(member)}
     if dataclasses.is_dataclass(cls):

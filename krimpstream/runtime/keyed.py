@@ -18,7 +18,7 @@ from krimpstream.detectors.results import Change, Segmentation
 from krimpstream.errors import InputError, KrimpstreamWarning, LimitError
 from krimpstream.runtime.checkpoint import save
 from krimpstream.transactions import Item, Transactions, as_transactions
-from krimpstream.transactions.rows import iterate_rows
+from krimpstream.transactions.coding import iterate_rows
 
 MOST_KEYS = 100_000  # of `detect_by_key`, which must keep a result for each
 KEPT_KEYS = 10_000

@@ -40,7 +40,7 @@ class LineCutter:
     def _find_encoding(self) -> None:
         if not self._place.offset:
             decoder = Decoder(self._given_encoding)
-            decoder._start(bytes(self._waiting[:MARK_BYTES]))
+            decoder.start(bytes(self._waiting[:MARK_BYTES]))
             self._place.wide_encoding = decoder.encoding if decoder.is_wide else None
         self._line_feed = "\n".encode(self._place.wide_encoding or "ascii")
 

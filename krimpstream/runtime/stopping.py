@@ -3,11 +3,11 @@
 import os
 import select
 import signal
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+_STANDARD_OUTPUT = 1
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
@@ -32,8 +32,8 @@ def stop_requests() -> Iterator[Callable[[], bool]]:
 
 def _output_is_closed() -> bool:
     """A write would say so too, but the next change may be weeks away."""
-    if os.name != "posix" or sys.stdout is None or sys.stdout is not sys.__stdout__:
+    if os.name != "posix":
         return False
     output = select.poll()
-    output.register(sys.stdout, select.POLLERR | select.POLLHUP)
+    output.register(_STANDARD_OUTPUT, select.POLLERR | select.POLLHUP)
     return any(event & (select.POLLERR | select.POLLHUP) for _, event in output.poll(0))

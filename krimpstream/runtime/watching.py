@@ -6,13 +6,14 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
+from krimpstream._files import replace_file
 from krimpstream.errors import InputError, StorageError
 from krimpstream.readers.live import LiveReader, MalformedLine, Record
 from krimpstream.runtime.checkpoint import read_checkpoint, to_bytes
 from krimpstream.runtime.following import Follower, Turn
 from krimpstream.runtime.lines import Lines
+from krimpstream.runtime.locking import held
 from krimpstream.runtime.resuming import check_same_settings
-from krimpstream.runtime.storage import held, replace_file
 from krimpstream.runtime.watch_state import WatchState
 
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.1, 10.0  # seconds between checkpoints
@@ -47,7 +48,7 @@ def watch(
         except InputError as error:
             raise type(error)(f"{path or 'standard input'}: {error}") from None
         except (FileNotFoundError, PermissionError) as error:
-            raise InputError(f"{path}: {error.strerror.lower()}; check the name and the folder") from None
+            raise InputError(f"{path}: {str(error.strerror).lower()}; check the name and the folder") from None
 
 
 def _resumed(path: Path, fresh: WatchState, given: set[str]) -> WatchState:

@@ -14,9 +14,10 @@ import pytest
 from krimpstream.detectors.results import Reason, Segmentation
 from krimpstream.errors import StorageError
 from krimpstream.runtime import migrations
-from krimpstream.runtime.checkpoint import CHECKSUM_BYTES, HEADER, from_bytes, load, save, sealed, to_bytes
-from krimpstream.runtime.storage import held
+from krimpstream.runtime.checkpoint import from_bytes, load, save, to_bytes
+from krimpstream.runtime.locking import held
 from krimpstream.transactions.flat import no_rows
+from tests.runtime.envelope import plain_body, sealed
 from tests.runtime.toy import Toy
 
 
@@ -30,7 +31,7 @@ def forged(state, classes=None, arrays=b""):
 
 
 def edited(value, old, new):
-    body = gzip.decompress(to_bytes(value)[HEADER.size : -CHECKSUM_BYTES])
+    body = plain_body(to_bytes(value))
     assert old in body
     return sealed(gzip.compress(body.replace(old, new)), 1)
 

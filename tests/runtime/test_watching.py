@@ -7,8 +7,8 @@ import pytest
 
 import krimpstream as ks
 from krimpstream.runtime import channels, watching
-from krimpstream.runtime.checkpoint import sealed
 from krimpstream.runtime.watching import Surroundings, watch
+from tests.runtime.envelope import sealed
 
 pytestmark = pytest.mark.usefixtures("toy_method")
 
