@@ -4,7 +4,9 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
+    from krimpstream import evaluation as evaluation
     from krimpstream.codetables.dissimilarity import dissimilarity as dissimilarity
+    from krimpstream.codetables.dissimilarity import dissimilarity_matrix as dissimilarity_matrix
     from krimpstream.codetables.estimators import KrimpClassifier as KrimpClassifier
     from krimpstream.codetables.estimators import PatternTransformer as PatternTransformer
     from krimpstream.codetables.generator import generate as generate
@@ -72,6 +74,7 @@ _HOMES = {
     "detect_by_key": "runtime.keyed",
     "detect_in_spark": "runtime.spark",
     "dissimilarity": "codetables.dissimilarity",
+    "dissimilarity_matrix": "codetables.dissimilarity",
     "generate": "codetables.generator",
     "krimp": "codetables.krimp",
     "load": "runtime.checkpoint",
@@ -84,6 +87,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> _typing.Any:
+    if name == "evaluation":
+        return _importlib.import_module(f"{__name__}.evaluation")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = value = getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
@@ -91,4 +96,4 @@ def __getattr__(name: str) -> _typing.Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "evaluation", "__version__"]

@@ -76,7 +76,10 @@ def _entropy_terms(bit_length: int) -> Floats:
 def _add_profits(
     flags: Flags, support: int, trust: float, costs: Floats, splits: Ints, terms: Floats, profile: Floats
 ) -> None:
-    """Add log2(1 + 2^profit) at each split: the feature may have changed there, or not. `terms[n]` is n log2 n."""
+    """Add log2(1 + 2^profit) at each split: the feature may have changed there, or not. `terms[n]` is n log2 n.
+
+    Burstiness decides whether a feature counts, but not for how much: it would blur the very rows that tell.
+    """
     count = counted = len(flags)
     whole = terms[count] - terms[support] - terms[count - support]
     after = 0
@@ -89,6 +92,6 @@ def _add_profits(
         parts += terms[split] - terms[before] - terms[split - before]
         profit = (whole - parts) * trust - costs[index]
         if profit > _NEGLIGIBLE:
-            profile[index] += profit
+            profile[index] += profit / trust
         elif profit > -_NEGLIGIBLE:
-            profile[index] += math.log2(1 + 2.0**profit)
+            profile[index] += math.log2(1 + 2.0**profit) / trust

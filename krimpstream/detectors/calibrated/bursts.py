@@ -12,9 +12,9 @@ from krimpstream._kernel import kernel
 from krimpstream.detectors.calibrated.saving import BITS_PER_NAT
 from krimpstream.transactions.flat import FlatRows
 
-LAGS = 1 << np.arange(10)
+LAGS = 1 << np.arange(8)
 LONGEST_BURST = 64
-_RESTLESS_CHANGES, _RESTLESS_ROWS = 8, 160
+_RESTLESS_CHANGES, _RESTLESS_ROWS = 6, 128
 _BLOCK_ROWS = 16
 _LEAST_BATCH = 32
 _PRIOR_BATCHES = 4  # the weight of the stream's dispersion in a feature's

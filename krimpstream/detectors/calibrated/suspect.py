@@ -19,7 +19,7 @@ from krimpstream.transactions.flat import FlatRows, concatenate
 PLAIN_GAP = 0.35  # a change that shows in this share of the rows at once is no start of a drift
 SHORTEST_DRIFT = 64
 _SEARCHED_WINDOW = 96  # shorter windows hold too few rows to place a change by itemsets
-_HOLD_ROWS = 40
+_HOLD_ROWS, _HOLD_BURSTS = 40, 12
 _DECISIVE_BITS = 9.0
 _LEVEL_BITS = 12.0
 _DOUBTFUL_BITS = 1.0
@@ -64,8 +64,9 @@ class Suspect:
         self.seen_at = first_row + contrast.count
         self.start = self.end = self.step = first_row + contrast.split
         self.stream_dispersion = contrast.stream_dispersion
-        # What follows a short segment may be just the next burst.
-        self.hold_until = self.step + _HOLD_ROWS if contrast.split < 2 * LONGEST_BURST else 0
+        # In a bursty stream, or after a short segment, what looks new may be just the next burst.
+        hold = _HOLD_ROWS if contrast.split < 2 * LONGEST_BURST else 0
+        self.hold_until = self.step + max(hold, int(_HOLD_BURSTS * (contrast.stream_dispersion - 1)))
         self.deadline = self.step + max(_PATIENCE * contrast.window, _LEAST_PATIENCE)
         self.before = sample(contrast.rows.span(0, contrast.split))  # a long drift outlasts the history
         self.patterns: list[Itemset] = contrast.patterns()
