@@ -70,11 +70,12 @@ class Types(Adapter):
 
 @storable("indicators-adapter")
 class Indicators(Adapter):
-    """An axis of 0 and 1 for each item that varies most in the training rows, and one for having any other item."""
+    """An axis of 0 and 1 for having any uncommon item, then one for each common item, the most variable first."""
 
     def __init__(self, training: FlatRows) -> None:
         codes, counts = np.unique(training.codes, return_counts=True)
-        self._codes = codes[np.argsort(np.abs(2 * counts - training.row_count), kind="stable")[:INDICATED_ITEMS]]
+        common = np.argsort(-counts, kind="stable")[:INDICATED_ITEMS]
+        self._codes = codes[common[np.argsort(np.abs(2 * counts[common] - training.row_count), kind="stable")]]
         self._axis_of = np.zeros(int(self._codes.max(initial=0)) + 2, np.uint8)  # the last stands for all beyond
         self._axis_of[self._codes] = np.arange(1, len(self._codes) + 1)
 

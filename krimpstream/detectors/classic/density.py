@@ -59,18 +59,21 @@ def resampling_grid(reference: Floats) -> Grid:
 
 
 def resampled_scores(grid: Grid, kind: int, reference: Floats, samples: int, random: np.random.Generator) -> Floats:
-    """Divergences between pairs of windows drawn from the reference, its close values merged to save time."""
+    """Divergences between pairs of windows drawn from the reference, its close values merged to save time.
+
+    One value beyond all others is added, for what the reference is too short to have shown.
+    """
     _, first, counts = np.unique(np.round(reference / grid.bandwidth * 2), return_index=True, return_counts=True)
-    spread = grid.masses_by_group(reference[first, None]).astype(np.float64)
-    drawn = random.multinomial(len(reference), counts / counts.sum(), (2, samples)).astype(np.float64)
-    return grid.divergences(kind, *(drawn @ spread).astype(np.int64))
+    masses = grid.masses_by_group(np.append(reference[first], math.inf)[:, None]).astype(np.float64)
+    drawn = random.multinomial(len(reference), np.append(counts, 1) / (len(reference) + 1), (2, samples))
+    return grid.divergences(kind, *(drawn @ masses).astype(np.int64))
 
 
 def _bandwidth(values: Floats) -> float:
     """The normal reference rule for this kernel. Constant values get a sliver, so that any other value stands out."""
     low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
-    spread = min(values.std(), (high - low) / 1.349 or math.inf)
-    return float(max(2.345 * spread * len(values) ** -0.2, 1e-14 * abs(middle), 1e-150))
+    scale = min(values.std(), (high - low) / 1.349 or math.inf)
+    return float(max(2.345 * scale * len(values) ** -0.2, 1e-14 * abs(middle), 1e-150))
 
 
 def _steps_around(offsets: Floats, bandwidth: float) -> Floats:
@@ -111,16 +114,20 @@ def _weight(distance: float, scale: float) -> float:
 
 @subkernel
 def divergence(kind: int, widths: Floats, reference: Ints, test: Ints) -> float:
-    """Equations 1 to 3. For KL, which an empty cell would make infinite, each bandwidth gets half a value more."""
-    padding = 0.0 if kind == AREA else UNIT / 2
-    reference_total = test_total = 0.0
+    """Equations 1 to 3.
+
+    An empty cell would make KL infinite, so there both densities get one floor: half a test value for each bandwidth.
+    """
+    reference_total = test_total = width = 0.0
     for place in range(len(widths)):
-        reference_total += reference[place] + padding * widths[place]
-        test_total += test[place] + padding * widths[place]
+        reference_total += reference[place]
+        test_total += test[place]
+        width += widths[place]
+    floor = 0.0 if kind == AREA else UNIT / 2 / test_total
     area = forward = backward = 0.0
     for place in range(len(widths)):
-        first = (reference[place] + padding * widths[place]) / reference_total
-        second = (test[place] + padding * widths[place]) / test_total
+        first = (reference[place] / reference_total + floor * widths[place]) / (1 + floor * width)
+        second = (test[place] / test_total + floor * widths[place]) / (1 + floor * width)
         area += abs(second - first) / 2  # as both add up to 1, this is 1 less the area under both
         if kind != AREA:
             ratio = math.log(second / first)
