@@ -9,6 +9,7 @@ from pathlib import PurePath
 
 from krimpstream._text import printable
 from krimpstream.detectors.results import Change, Reason, Segmentation
+from krimpstream.report.axis import DISORDER
 from krimpstream.transactions import Item
 from krimpstream.transactions.items import sorted_items
 
@@ -105,7 +106,11 @@ def time_of(result: Segmentation, row: int) -> datetime | None:
 def span_text(result: Segmentation, start: int, end: int) -> str:
     """The times of rows `start` to `end` (exclusive), or nothing where they are missing or out of order."""
     first, last = time_of(result, start), time_of(result, end - 1)
-    if first is None or last is None or last < first:
+    if end <= start or first is None or last is None:
+        return ""
+    slack = (last - first) * DISORDER
+    between = filter(None, (time_of(result, row) for row in range(start, end, (end - start) // 32 + 1)))
+    if any(first - time > slack or time - last > slack for time in between):
         return ""
     if (last - first).days >= 3:
         return f"{first.date()} to {last.date()}"

@@ -1,5 +1,7 @@
 import re
 
+import numpy as np
+
 from krimpstream.report.terminal import keyed_text
 from tests.report import cases
 
@@ -43,6 +45,12 @@ def test_a_drift_and_a_pending_change_are_named():
     assert "--?--" in text
     assert "(gradual, 2025-03-09 to 2025-03-18)" in text
     assert "Not yet settled: row 600" in text
+
+
+def test_times_out_of_order_give_no_span():
+    times = cases.hours(900)
+    times[300:600] -= np.timedelta64(365, "D")
+    assert str(cases.promotion(times=times)).startswith("sales.csv: 2 changes in 900 rows (calibrated)")
 
 
 def test_changes_keep_their_numbers_when_old_ones_are_forgotten():
