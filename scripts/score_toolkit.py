@@ -29,6 +29,7 @@ def accuracies(name: str) -> dict[str, float]:
     onehot = TransactionEncoder().fit(items).transform(items, sparse=True)
     models = {
         "KrimpClassifier": ks.KrimpClassifier(),
+        "with SLIM": ks.KrimpClassifier(algorithm="slim"),
         "Bernoulli naive Bayes": BernoulliNB(),
     }
     folds = StratifiedKFold(5, shuffle=True, random_state=0)

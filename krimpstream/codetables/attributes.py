@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 from krimpstream.codetables.table import CodeTable
 from krimpstream.errors import InputError
@@ -21,7 +22,7 @@ def guess_attributes(table: CodeTable) -> Groups | None:
 
 def checked_attributes(table: CodeTable, attributes: object) -> Groups:
     """The given groups without items that the table lacks, and a group for each item that they leave out."""
-    given = list(attributes) if isinstance(attributes, Iterable) else [attributes]
+    given: list[Any] = list(attributes) if isinstance(attributes, Iterable) else [attributes]
     if any(isinstance(values, str | bytes) or not isinstance(values, Iterable) for values in given):
         raise InputError(f"attributes must be 'auto', None, or a list of values for each, not {attributes!r:.60}")
     groups = [sorted_items({item for item in values if item in table._items}) for values in given]
@@ -36,7 +37,7 @@ def checked_attributes(table: CodeTable, attributes: object) -> Groups:
 
 def _by_column_name(table: CodeTable) -> Groups | None:
     """Items of the form column=value, as `read` makes them of a table."""
-    columns = defaultdict(list)
+    columns: dict[str, list[Item]] = defaultdict(list)
     for item in table._items:
         if not isinstance(item, str) or "=" not in item:
             return None

@@ -15,6 +15,8 @@ from krimpstream.errors import InputError
 from krimpstream.transactions import Item, as_transactions
 from krimpstream.transactions.items import itemset_text, plain_items
 
+ADDED_ITEMS = 2  # without them, the worst baskets are always those of one rare item
+
 
 @dataclass(frozen=True)
 class UnusualRow:
@@ -24,15 +26,17 @@ class UnusualRow:
     ----------
     row, time, line
         Its number, from 0, and its time and source line where the input has them.
-    bits, bits_per_item
+    bits
         The length of its codes, plus its share of spelling out the patterns that it uses.
+    score
+        Its bits an item, with two items of the table's mean length added.
     cover
         The itemsets that describe it and their bits, dearest first.
     """
 
     row: int
     bits: float
-    bits_per_item: float
+    score: float
     cover: dict[frozenset[Item], float]
     time: datetime | None = None
     line: int | None = None
@@ -84,15 +88,16 @@ def unusual(
     covers, unseen = table._covers(rows)
     lengths = _charged_lengths(table, len(unseen))
     bits, sizes = row_sums(covers, lengths), np.diff(rows._flat.offsets)
-    per_item = bits / np.maximum(sizes, 1)
-    ranking = np.lexsort((-sizes, -per_item.round(9)))
+    usual_item = table.total_bits / max(table._item_supports.sum(), 1)
+    scores = (bits + ADDED_ITEMS * usual_item) / (sizes + ADDED_ITEMS)
+    ranking = np.argsort(-scores.round(9), kind="stable")
     found = []
     for row in ranking[sizes[ranking] > 0][:top].tolist():
         parts = [(table._itemset(entry, unseen), float(lengths[entry])) for entry in covers.span(row, row + 1).codes]
         cover = dict(sorted(parts, key=lambda part: (-part[1], itemset_text(part[0]))))
         time = None if rows.times is None else rows.times[row].item()
         line = None if rows.lines is None else int(rows.lines[row])
-        found.append(UnusualRow(row, float(bits[row]), float(per_item[row]), cover, time, line))
+        found.append(UnusualRow(row, float(bits[row]), float(scores[row]), cover, time, line))
     return found
 
 

@@ -218,6 +218,8 @@ def _named(methods: Iterable[str | Detector]) -> dict[str, str | Detector]:
 def _labelled_stream(
     rows: Any, labels: Iterable[Any] | None, order: str, margin: int | None, seed: int
 ) -> tuple[Stream, list[str]]:
+    if not isinstance(rows, Transactions):
+        raise InputError("labels go with transactions, and these rows are numbers; give their changes instead")
     labels = None if labels is None else list(labels)
     stream = from_labels(rows, labels, margin=margin)
     runs, classes = len(stream.regimes), len(set(stream.regimes))

@@ -78,7 +78,8 @@ def _numbers(path: Path) -> list[Row]:
 @cache
 def _labelled(path: Path) -> tuple[list[Row], list[int]]:
     class_items = frozenset(CLASS_ITEMS[path.stem])
-    rows, labels = [], []
+    rows: list[Row] = []
+    labels: list[int] = []
     for number, row in enumerate(_numbers(path)):
         found = class_items.intersection(row)
         if len(found) != 1:

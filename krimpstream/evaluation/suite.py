@@ -158,7 +158,7 @@ def _commonest(rows: list[Row], count: int) -> list[int]:
 
 
 def _draw_row(patterns: dict[Row, int], rng: Random) -> Row:
-    usages = {**patterns, **{(item,): 1 for item in range(10)}}
+    usages = patterns | {(item,): 1 for item in range(10)}
     attributes = {entry: {item // 2 for item in entry} for entry in usages}
     free = set(range(5))
     row: list[int] = []

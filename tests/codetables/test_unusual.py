@@ -11,7 +11,7 @@ def test_odd_rows_come_first_even_if_they_get_a_pattern_of_their_own(algorithm, 
     found = ks.unusual([*USUAL, odd, odd], top=2, algorithm=algorithm)
     assert [row.row for row in found] == [300, 301]
     assert found[0].items == set(odd)
-    assert found[0].bits == pytest.approx(sum(found[0].cover.values())) == pytest.approx(4 * found[0].bits_per_item)
+    assert found[0].bits == pytest.approx(sum(found[0].cover.values()))
 
 
 def test_rows_are_judged_by_a_given_table_and_empty_ones_left_out():
@@ -19,6 +19,11 @@ def test_rows_are_judged_by_a_given_table_and_empty_ones_left_out():
     assert [row.row for row in found] == [2, 0]
     assert list(found[0].cover) == [{"new"}, set("abcd")]
     assert ks.unusual([]) == []
+
+
+def test_a_lone_rare_item_is_less_odd_than_several():
+    found = ks.unusual([["new"], [*"pqrs", "z"], list("abcdefgh")], ks.krimp(USUAL))
+    assert [row.row for row in found] == [1, 0, 2]
 
 
 def test_bad_arguments():

@@ -95,6 +95,12 @@ def test_windows_are_scaled_down_and_the_user_is_told():
     assert run.result.changes
 
 
+@pytest.mark.parametrize("form", [np.array, list, iter])
+def test_numbers_reach_the_classic_methods_as_numbers(form):
+    numbers = np.random.default_rng(0).normal(np.repeat([0, 5], 1000)).tolist()
+    assert ks.compare(form(numbers), ["kifer"], changes=[1000]).methods[0].score.recall == 1
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

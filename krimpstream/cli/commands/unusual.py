@@ -48,7 +48,9 @@ def _text(row: "UnusualRow", source: "Source | None") -> str:
     place = [f"row {row.row:,}"]
     place += [] if row.line is None else [_line_text(row.line, source)]
     place += [] if row.time is None else [words.time_text(row.time)]
-    lines = [f"{', '.join(place)}: {row.bits_per_item:.1f} bits an item, {row.bits:,.1f} in all"]
+    lines = [
+        f"{', '.join(place)}: {row.bits:,.1f} bits for {words.counted(len(row.items), 'item')}, score {row.score:.1f}"
+    ]
     lines += [f"{bits:8.1f}  {words.short_itemset(items)}" for items, bits in list(row.cover.items())[:SHOWN_PARTS]]
     if len(row.cover) > SHOWN_PARTS:
         lines.append(f"{'':8}  and {len(row.cover) - SHOWN_PARTS:,} more")

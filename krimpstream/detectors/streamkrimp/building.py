@@ -25,7 +25,9 @@ def krimp_table(head: FlatRows, start: int, min_support: float, candidates: str)
         return HeadTable(start, start + head.row_count, *small, support)
     rows = Transactions._from_flat(head, _CODES)
     budget = AUTO_CANDIDATES if candidates == "auto" else MAX_CANDIDATES
-    return _as_head(quiet_krimp(rows, min_support=support, candidates=candidates, max_candidates=budget), start)
+    # A head is done in milliseconds, which is too soon for more threads to pay.
+    table = quiet_krimp(rows, min_support=support, candidates=candidates, max_candidates=budget, threads=1)
+    return _as_head(table, start)
 
 
 def slim_table(head: FlatRows, start: int) -> HeadTable:

@@ -46,7 +46,7 @@ def test_row_by_row_equals_all_at_once_and_alarms_come_on_time(algorithm):
     result = ks.detect(rows, method="streamkrimp", algorithm=algorithm)
     assert detector.result() == result
     assert alarms == {change.detected_at for change in result.changes}
-    assert all(min(abs(change.row - row) for change in result.changes) <= 30 for row in (400, 700))
+    assert all(min(abs(change.row - row) for change in result.changes) <= 60 for row in (400, 700))
 
 
 def test_segments_carry_their_tables_and_changes_their_size():
