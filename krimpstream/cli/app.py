@@ -1,6 +1,8 @@
 """The entry point: gathers the commands, and turns errors into one message and an exit code."""
 
+import atexit
 import functools
+import gc
 import io
 import os
 import pkgutil
@@ -40,6 +42,7 @@ def build_app() -> typer.Typer:
 def main() -> None:
     warnings.showwarning = _show_warning
     announce_compiling()
+    _spare_the_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an item may hold what the terminal's encoding lacks
     try:
@@ -61,6 +64,12 @@ def _ending_at_a_closed_pipe(command: Callable[..., None]) -> Callable[..., None
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
 
     return run
+
+
+def _spare_the_collector() -> None:
+    """Loading numba makes many lasting objects. Walking them, as they load and at exit, slows a short run."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _show_version(asked: bool) -> None:
