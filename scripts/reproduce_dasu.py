@@ -16,9 +16,9 @@ from score_suite import markdown
 import krimpstream as ks
 from krimpstream._arrays import Floats
 
-KDQ = {"windows": 10_000, "alpha": 0.01, "persistence": 0.05, "bootstraps": 500, "cell_points": 100}
-KDQ_1D = {"windows": 1000, "alpha": 0.0002, "bootstraps": 1000}
-KIFER = {"windows": 1000, "horizon": 20_000, "alpha": 0.05}
+KDQ: dict[str, Any] = {"windows": 10_000, "alpha": 0.01, "persistence": 0.05, "bootstraps": 500, "cell_points": 100}
+KDQ_1D: dict[str, Any] = {"windows": 1000, "alpha": 0.0002, "bootstraps": 1000}
+KIFER: dict[str, Any] = {"windows": 1000, "horizon": 20_000, "alpha": 0.05}
 
 # A line: the kind of stream, its step, what differs from the settings above, and the paper's counts.
 Line = tuple[str, float, dict[str, Any], tuple[int, int, int, int]]
@@ -89,7 +89,7 @@ TABLES: dict[str, list[Line]] = {
 }
 
 # For each kind of stream, the start and the range of each parameter that walks.
-WALKS = {
+WALKS: dict[str, list[tuple[float, float, float]]] = {
     "M": [(0.5, 0.2, 0.8)] * 2,
     "D": [(0.2, 0, 0.4)] * 2,
     "C": [(0, -1, 1)],
@@ -159,7 +159,7 @@ def draw_hole(path: str) -> None:
     random = np.random.default_rng(0)
     before, after = random.normal(0.5, 0.2, (20_000, 2)), random.normal(0.5, 0.2, (20_000, 2))
     after = after[(np.hypot(*(after - 0.6).T) > 0.2) | (random.random(len(after)) < 0.5)]
-    detector = ks.Kdq(**KDQ | {"persistence": 1.0})  # type: ignore[arg-type]  # so that a whole window has the hole
+    detector = ks.Kdq(windows=10_000, alpha=0.01, persistence=1)  # so that a whole window has the hole
     detector.update_many(np.concatenate([before, after]))
     ax = detector.plot_regions(depth=8)
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")

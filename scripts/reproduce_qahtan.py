@@ -20,7 +20,7 @@ METHODS: dict[str, dict[str, Any]] = {
     "cd-mkl": {"windows": 2000},
     "cd-area": {"windows": 2000},
 }
-PAPER = {  # precision and recall in per cent, in the order of METHODS
+PAPER: dict[str, list[tuple[float, float]]] = {  # precision and recall in per cent, in the order of METHODS
     "Data1": [(100, 66.7), (100, 88.9), (100, 88.9), (100, 88.9)],
     "Data2": [(100, 58.3), (100, 91.7), (100, 91.7), (100, 100)],
     "Data3": [(100, 55.6), (100, 100), (100, 100), (100, 100)],

@@ -75,7 +75,7 @@ def divergence(method, grid, reference, test):
 
 def density_alarm(method, grid, values, window, spacing, threshold):
     """Qahtan's Algorithm 1 with every density estimated afresh. The index counts from the end of the two windows."""
-    scores = [threshold.total / threshold.count] * threshold.count
+    scores = [threshold.total / threshold.scores] * threshold.scores
     for stop in range(2 * window + spacing, len(values) + 1, spacing):
         score = divergence(method, grid, values[: min(stop - window, 2 * window)], values[stop - window : stop])
         if score > np.mean(scores) + threshold.margin:

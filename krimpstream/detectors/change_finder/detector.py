@@ -106,8 +106,10 @@ class ChangeFinder(UnivariateDetector[ChangeFinderWatcher]):
         seed: int = 0,
     ) -> None:
         self.order = check_count("order", order, least=0)
+        check_number("order", order, most=100)
         self.discount = check_number("discount", discount, most=0.5)
         self.smoothing = check_count("smoothing", smoothing)
+        check_number("smoothing", smoothing, least=1, most=1e6)
         self.threshold = check_number("threshold", threshold, most=MOST_SCORE)
         self.warm_up = check_count("warm_up", warm_up, least=2 * SMALLEST_WINDOW)
         super().__init__([(self.warm_up // 2, self.warm_up - self.warm_up // 2)], adapter, seed)

@@ -4,26 +4,24 @@ An adapter is made anew after every change, from training rows that lie in no wi
 would look more ordinary than later ones, and the detector would take that for a change.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream._arrays import Codes, Floats, Words
 from krimpstream._storable import storable
+from krimpstream.codetables.covering import cover_rows
+from krimpstream.codetables.summary import summarise
 from krimpstream.transactions import Transactions, Vocabulary
-from krimpstream.transactions.flat import FlatRows
-
-if TYPE_CHECKING:
-    from krimpstream.codetables.table import CodeTable
+from krimpstream.transactions.flat import FlatRows, from_pairs
 
 NAMED_TYPES = 240
 HASHED_TYPES = 16
 INDICATED_ITEMS = 64
 PROJECTED_AXES = 8  # one for each byte of a hash
+_STEPS_PER_BIT = 1 << 24
 
 
 class Adapter(ABC):
@@ -106,19 +104,30 @@ class Projection(Adapter):
 
 @storable("code-length-adapter")
 class CodeLength(Adapter):
-    """The row's bits under a code table of the training rows."""
+    """The row's bits under a code table of the training rows.
+
+    The table is kept in the detector's codes, since translating would cost more than covering a few rows.
+    """
 
     def __init__(self, training: FlatRows, vocabulary: Vocabulary) -> None:
-        from krimpstream.codetables.summary import summarise
-
-        self._table: CodeTable = summarise(Transactions._from_flat(training, vocabulary))
+        table = summarise(Transactions._from_flat(training, vocabulary))
+        patterns, count = table._patterns, table._patterns.row_count
+        self._codes = vocabulary.lookup(list(table._items))
+        self._patterns = from_pairs(patterns.row_of_each_code(), self._codes[patterns.codes], count)
+        # Whole numbers, so that equal lengths tie in whatever order their codes are added up.
+        lengths = np.round(table._laplace_lengths(len(self._codes) + 1, unseen=1) * _STEPS_PER_BIT).astype(np.int64)
+        self._lengths = np.full(count + int(self._codes.max(initial=0)) + 2, lengths[-1])  # the last: all beyond
+        self._lengths[np.concatenate([np.arange(count), count + self._codes])] = lengths[:-1]
 
     def points(self, rows: FlatRows, vocabulary: Vocabulary) -> Floats:
-        # Rounded, so that equal lengths tie in whatever order their codes were added up.
-        return self._table.bits(Transactions._from_flat(rows, vocabulary)).round(6)[:, None]
+        covers = cover_rows(self._patterns, rows, vocabulary.code_limit)
+        return _row_sums(covers, self._lengths.take(covers.codes, mode="clip"), np.int64)[:, None] / _STEPS_PER_BIT
 
     def axis_names(self, vocabulary: Vocabulary) -> list[str]:
         return ["bits"]
+
+    def codes_in_use(self) -> Codes:
+        return self._codes
 
 
 def make_adapter(name: str, training: FlatRows, vocabulary: Vocabulary, *, univariate: bool, seed: int) -> Adapter:
@@ -141,7 +150,7 @@ def _hashed(codes: Codes, seed: int) -> Words:
 
 def _row_sums(rows: FlatRows, values: NDArray[Any], dtype: type) -> NDArray[Any]:
     """For each row, the sum of its items' values. In whole numbers, so that no row's neighbours round it."""
-    running = np.zeros((len(values) + 1, *values.shape[1:]), dtype)
-    np.cumsum(values, axis=0, dtype=dtype, out=running[1:])
+    running: NDArray[Any] = np.zeros((len(values) + 1, *values.shape[1:]), dtype)
+    np.add.accumulate(values, axis=0, dtype=dtype, out=running[1:])
     ends = running[rows.offsets]
     return ends[1:] - ends[:-1]

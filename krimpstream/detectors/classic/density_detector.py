@@ -22,10 +22,10 @@ _BOOTSTRAPS = 300
 
 @storable("density-threshold")
 class Threshold(NamedTuple):
-    """`margin` above the mean of `count` scores that add up to `total`. An adaptive one takes in every new score."""
+    """`margin` above the mean score, which is `total` / `scores`. An adaptive one takes in every new score."""
 
     total: float
-    count: int
+    scores: int
     margin: float
     is_adaptive: bool
 
@@ -45,10 +45,11 @@ class DensityWatcher:
 
     def slide(self, points: Floats) -> int:
         stream, size = np.concatenate((self._window, points.ravel())), len(self._window)
-        place = size, self._steps, self._spacing
-        alarm, total, count = _slide(self._kind, self._grid, self.masses, stream, *place, *self.threshold)
+        alarm, total, count = _slide(
+            self._kind, self._grid, self.masses, stream, size, self._steps, self._spacing, self.threshold
+        )
         self.threshold = Threshold(total, count, *self.threshold[2:])
-        self._window = stream[len(points) :]
+        self._window = stream[len(points) :].copy()
         self._steps += len(points)
         return alarm
 
@@ -94,13 +95,11 @@ def _slide(
     size: int,
     steps: int,
     spacing: int,
-    total: float,
-    count: int,
-    margin: float,
-    is_adaptive: bool,
+    threshold: Threshold,
 ) -> tuple[int, float, int]:
     """Lines 7 to 21. `stream` begins with the test window, which has slid `steps` points so far."""
     reference, test = masses[0], masses[1]
+    total, count, margin, is_adaptive = threshold
     for step in range(len(stream) - size):
         spread(grid, stream[step], test, -1)
         spread(grid, stream[step + size], test, 1)

@@ -46,7 +46,7 @@ class History:
     def append(self, rows: Rows) -> None:
         self._parts.append(rows)
         self.stop += count(rows)
-        if len(self._parts) > _MOST_PARTS or self.stop - self.start > 2 * self.reach:
+        if len(self._parts) > _MOST_PARTS or self.stop - self.start > self.reach * 5 // 4:
             start = max(self.start, self.stop - self.reach)
             self._parts, self.start = [copied(self.since(start))], start
 

@@ -84,7 +84,9 @@ class NumericIntake(Detector):
 
     def _prepare(self, rows: Any) -> Any:
         numeric, rows = self._sorted_out(rows)
-        return np.concatenate(list(self._point_batches(rows)) or [[]]) if numeric else as_transactions(rows)
+        return (
+            np.concatenate(list(self._point_batches(rows)) or [np.zeros((0, 1))]) if numeric else as_transactions(rows)
+        )
 
     def _sorted_out(self, rows: Any) -> tuple[bool, Any]:
         """Whether rows are to be taken as numbers, and the rows, since looking may use up an iterator."""

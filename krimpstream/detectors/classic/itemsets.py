@@ -54,7 +54,7 @@ def _searched_items(rows: FlatRows, split: int) -> tuple[Ints, Flags]:
 def _grown(marks: Flags, split: int, columns: list[int], free: Flags, price: float) -> tuple[list[int], Flags]:
     """The itemset with every free item added that saves more than its price, and the rows that have it."""
     while True:
-        matching = marks[:, columns].all(axis=1)
+        matching = np.logical_and.reduce(marks[:, columns], axis=1)
         before, after = marks[:split][matching[:split]].sum(axis=0), marks[split:][matching[split:]].sum(axis=0)
         bits = np.where(free, saved_bits(before, after, split, len(marks) - split), 0.0)
         if bits.max() <= bits[columns[0]] + price:

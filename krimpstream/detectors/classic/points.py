@@ -29,9 +29,9 @@ def is_point(row: Any) -> bool:
 
 def is_table(rows: Any) -> bool:
     """Whether rows come as an array, series or frame of numbers."""
-    if hasattr(rows, "columns") and hasattr(rows, "to_numpy"):
-        return all(_kind(rows[name]) in "biuf" for name in rows.columns)
-    return hasattr(rows, "__array__") and np.ndim(rows) > 0 and _kind(rows) in "biuf"
+    if hasattr(rows, "iloc") and rows.ndim == 2:  # by its types, since a sparse frame must not be made dense
+        return all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in rows.dtypes)
+    return hasattr(rows, "__array__") and np.ndim(rows) > 0 and np.asarray(rows).dtype.kind in "biuf"
 
 
 def holds_points(table: Any) -> bool:
@@ -68,7 +68,7 @@ def checked_point(row: Any, number: int, dimensions: int) -> tuple[float, ...]:
 
 def point_batches(rows: Any, first_number: int, dimensions: int) -> Iterator[NDArray[np.float64]]:
     """Rows as new arrays with a line for each. If a row is bad, all rows before it come out first."""
-    if is_table(rows):
+    if is_table(rows) or hasattr(rows, "iloc"):
         rows = np.asarray(rows)
     elif not isinstance(rows, list | tuple):
         yield from _one_by_one(iterate_rows(rows), first_number, dimensions)
@@ -93,10 +93,6 @@ def mixed_kinds(number: int) -> RowError:
         f"row {number} is numeric, but the rows before it are transactions (whole numbers in a row are items); "
         f'if all are points, pass adapter="numeric"; {_AS_ITEMS}'
     )
-
-
-def _kind(column: Any) -> str:
-    return str(np.asarray(column).dtype.kind)
 
 
 def _all_at_once(rows: Any, dimensions: int) -> NDArray[np.float64] | None:

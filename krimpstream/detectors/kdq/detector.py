@@ -85,6 +85,7 @@ class Kdq(WindowDetector[KdqWatcher]):
         self.alpha = check_alpha(alpha)
         self.persistence = check_number("persistence", persistence, most=1.0)
         self.bootstraps = check_count("bootstraps", bootstraps, least=20)
+        check_number("bootstraps", bootstraps, most=1e6)
         self.cell_points = None if cell_points is None else check_count("cell_points", cell_points, least=2)
         self.cell_side = check_number("cell_side", cell_side, least=2**-50, most=0.5)
         self._region_map: RegionMap | None = None

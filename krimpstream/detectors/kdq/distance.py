@@ -67,7 +67,7 @@ class KdqWatcher:
         cells = np.concatenate((self._cells, self.tree.cells(points)))
         state = _slide(cells, len(points), self._counts, self._logs, *self._rule, self._total, self._run)
         alarm, self._total, self._run = state
-        self._cells = cells[len(points) :]
+        self._cells = cells[len(points) :].copy()
         return alarm
 
     def rows_to_alarm(self) -> int:

@@ -59,20 +59,20 @@ def build_tree(points: Floats, cell_points: int, cell_side: float) -> Tree:
     """
     builder, root = _Builder(), 0
     low, high = _root_box(points)
-    for axis in np.flatnonzero(low == high).tolist():
+    for axis in _constant_axes(points):
         above = builder.cut(root, axis, low[axis]) + 1
         root = builder.cut(above, axis, math.nextafter(low[axis], math.inf))
     varying = np.flatnonzero(low < high).tolist()
     height = len(varying) * math.ceil(-math.log2(cell_side))
-    boxes = [(root, 0, points, low, high)]
+    boxes = [(root, 0, np.arange(len(points)), low, high)]
     while boxes:
         node, depth, inside, low, high = boxes.pop()
-        if depth == height or len(inside) < cell_points or _all_equal(inside):
+        if depth == height or len(inside) < cell_points or _all_equal(points, inside):
             continue
         axis = varying[depth % len(varying)]
         lower_high, upper_low = high.copy(), low.copy()
         lower_high[axis] = upper_low[axis] = middle = (low[axis] + high[axis]) / 2
-        below, child = inside[:, axis] < middle, builder.cut(node, axis, middle)
+        below, child = points[inside, axis] < middle, builder.cut(node, axis, middle)
         boxes.append((child, depth + 1, inside[below], low, lower_high))
         boxes.append((child + 1, depth + 1, inside[~below], upper_low, high))
     return builder.tree()
@@ -98,8 +98,16 @@ def _root_box(points: Floats) -> tuple[Floats, Floats]:
     return np.maximum(least, low - margin), np.minimum(most, high + margin)
 
 
-def _all_equal(points: Floats) -> bool:
-    return bool((points[0] == points[-1]).all() and (points == points[0]).all())
+def _constant_axes(points: Floats) -> list[int]:
+    """The axes on which the points agree, unless so many others have just one odd point that it may be chance."""
+    odd_points = (points != np.median(points, axis=0)).sum(axis=0)
+    is_chance = (odd_points == 1).sum() > math.sqrt(len(points)) / 2
+    return [] if is_chance else np.flatnonzero(odd_points == 0).tolist()
+
+
+def _all_equal(points: Floats, chosen: Ints) -> bool:
+    first = points[chosen[0]]
+    return bool((points[chosen[-1]] == first).all() and (points[chosen] == first).all())
 
 
 @kernel

@@ -102,7 +102,7 @@ def slots_of(values: Floats, distinct: Floats) -> Ints:
 
 
 def _window_after(stream: Ints, size: int, alarm: int) -> Ints:
-    return stream[-size:] if alarm < 0 else stream[alarm + 1 : alarm + 1 + size]
+    return (stream[-size:] if alarm < 0 else stream[alarm + 1 : alarm + 1 + size]).copy()
 
 
 def _built(weights: Ints, least: Ints, most: Ints) -> Ints:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import krimpstream as ks
+from krimpstream.codetables.summary import summarise
 from krimpstream.detectors.classic.adapters import HASHED_TYPES, make_adapter
 from tests.detectors.classic.streams import jumping_baskets
 
@@ -42,6 +43,8 @@ def test_a_projection_adds_up_seeded_weights():
     assert not np.array_equal(tea, points_of("projection", later, seed=1)[0][0])
 
 
-def test_unusual_rows_have_longer_codes():
-    (usual, rare, unseen), _ = points_of("code-length", [["tea", "milk"], ["jam", "milk"], ["soap", "rice"]])
-    assert usual < rare < unseen < np.inf
+def test_code_lengths_are_the_tables_own():
+    later = [["tea", "milk"], ["jam", "milk"], ["soap", "rice", "tea"], []]
+    points, _ = points_of("code-length", later)
+    assert points[:, 0] == pytest.approx(summarise(ks.Transactions(TRAINING)).bits(later))
+    assert points[0] < points[1] < points[2]

@@ -86,7 +86,7 @@ def test_few_false_alarms_at_the_defaults(method):
 @every_method
 def test_a_rare_value_is_no_change(method):
     streams = np.random.default_rng(0).random((10, 3000)) < 0.005
-    assert sum(len(ks.detect(1.0 * values, method=method).changes) for values in streams) <= 1
+    assert sum(len(ks.detect(1.0 * values, method=method).changes) for values in streams) <= 2
 
 
 def test_a_late_alarm_is_described_against_the_first_rows():

@@ -58,6 +58,12 @@ def test_one_hot_frames_are_transactions(dtype):
     assert ks.detect(frame, method="kifer").changes[0].reasons[0].items <= {"tea", "jam"}
 
 
+def test_a_sparse_frame_is_never_made_dense(monkeypatch):
+    frame = pd.DataFrame([[1, 0]] * 500 + [[0, 1]] * 500).astype(pd.SparseDtype(float, 0))
+    monkeypatch.setattr(pd.arrays.SparseArray, "__array__", None)
+    assert rows_of(ks.detect(frame, method="kdq").changes) == [500]
+
+
 def test_the_callers_array_may_be_refilled():
     detector, buffer = ks.Kdq(), np.empty(100)
     for part in VALUES.reshape(-1, 100):
