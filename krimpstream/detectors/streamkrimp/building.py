@@ -14,6 +14,7 @@ from krimpstream.transactions import Transactions, Vocabulary
 from krimpstream.transactions.flat import FlatRows
 
 AUTO_CANDIDATES = 100_000
+AUTO_WORK = 1_000_000_000  # candidates times the items in all the head's rows
 SLIM_PATTERNS = 1000
 
 _CODES = cast(Vocabulary, range(1 << 31))  # every code is its own name
@@ -24,7 +25,8 @@ def krimp_table(head: FlatRows, start: int, min_support: float, candidates: str)
     if candidates != "closed" and (small := small_krimp(head, support)):
         return HeadTable(start, start + head.row_count, *small, support)
     rows = Transactions._from_flat(head, _CODES)
-    budget = AUTO_CANDIDATES if candidates == "auto" else MAX_CANDIDATES
+    affordable = min(AUTO_CANDIDATES, AUTO_WORK // (len(head.codes) + 1) + 1)
+    budget = affordable if candidates == "auto" else MAX_CANDIDATES
     # A head is done in milliseconds, which is too soon for more threads to pay.
     table = quiet_krimp(rows, min_support=support, candidates=candidates, max_candidates=budget, threads=1)
     return _as_head(table, start)

@@ -55,8 +55,8 @@ class StreamKrimp(Detector):
     min_support
         The support a candidate needs in a head: an int is a number of rows, a float a share of them.
     candidates
-        "all" or "closed" frequent itemsets, or "auto", which keeps each table to 100,000 candidates by taking the
-        closed ones, then a higher support.
+        "all" or "closed" frequent itemsets, or "auto", which keeps each table to at most 100,000 candidates by
+        taking the closed ones, then a higher support.
     algorithm
         "krimp", or "slim", which uses neither `min_support` nor `candidates`.
     max_improvement_rate
