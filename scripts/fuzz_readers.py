@@ -122,7 +122,7 @@ def run_case(number: int) -> str:
     data = sample(generator)
     for _ in range(generator.choice([0, 1, 1, 2, 3, 6])):
         data = mutated(data, generator)[:100_000]
-    options = {name: generator.choice(values) for name, values in OPTIONS.items() if generator.random() < 0.06}
+    options = {name: generator.choice(values) for name, values in OPTIONS.items() if generator.random() < 0.035}
     name = generator.choice(["a", "a", "a.csv", "a.csv", "a.txt", "a.log", "a.jsonl"])
     # Small chunks and an eager pyarrow bring small inputs into the code for large ones.
     decoding.CHUNK_BYTES, delimited.ARROW_FROM = generator.choice([(1 << 21, 1 << 20), (1 << 21, 1), (300, 1)])

@@ -1,10 +1,11 @@
 """Weka's ARFF files, dense or sparse."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from krimpstream._storable import storable
+from krimpstream.errors import InputError
 from krimpstream.readers.cells import clean
 from krimpstream.readers.limits import check_columns
 from krimpstream.readers.names import distinct_names
@@ -45,9 +46,12 @@ class ArffSyntax:
             raise MalformedLine(f"line {line} does not fit the {len(self.names)} attributes; mend or delete it")
         return {self.names[place]: "" if parts[2].strip() == "?" else _unquoted(parts) for place, parts in cells}
 
-    def close(self, line: int) -> None:
+    def records(self, lines: Iterable[tuple[int, str]], notes: Notes) -> Iterator[tuple[int, dict[str, str]]]:
+        for line, text in lines:
+            if (record := self.record(text, line, notes)) is not None:
+                yield line, record
         if not self._in_data:
-            raise MalformedLine(f"there is no @data by line {line}, so the file seems truncated; export it again")
+            raise InputError("there is no @data line, so the file seems truncated; export it again")
 
     def completed(self, options: ReadOptions, present: Collection[str]) -> ReadOptions:
         """The options with what the header says: that this is a table, and which attributes are categories."""

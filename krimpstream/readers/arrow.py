@@ -17,11 +17,11 @@ BLOCK_ROWS = 65_536
 
 
 def parse_csv(text: str, separator: str, width: int) -> Any:
-    """The text as a table of strings, or None if some line has another width."""
+    """The text as a table of strings, or None if some line has another width or a space before a quoted cell."""
     names = list(map(str, range(width)))
     data = text.encode("utf-8", "replace")
     try:
-        return pa.csv.read_csv(
+        table = pa.csv.read_csv(
             pa.py_buffer(data),
             read_options=pa.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
             parse_options=pa.csv.ParseOptions(delimiter=separator),
@@ -29,6 +29,8 @@ def parse_csv(text: str, separator: str, width: int) -> Any:
         )
     except pa.ArrowInvalid:
         return None
+    spaced = [column for column in table.columns if pc.any(pc.starts_with(column, " ")).as_py()] if '"' in text else []
+    return None if any(pc.any(pc.match_substring_regex(column, '^ +"')).as_py() for column in spaced) else table
 
 
 def text_column(cells: Any) -> Column:

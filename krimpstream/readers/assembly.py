@@ -22,7 +22,7 @@ from krimpstream.transactions.coding import recode
 from krimpstream.transactions.flat import FlatRows, concatenate
 
 _RECODED_ROWS = 1 << 16
-_REUSED_SHARE = 0.2
+_REUSED_SHARE = 0.5
 
 
 class Assembly:
@@ -84,31 +84,30 @@ class Assembly:
         groups = texts["transaction"].codes().astype(np.int64)
         if "key" in texts:
             groups = _combined(groups, texts["key"].codes())
-        others: dict[str, NDArray[Any]] = {}
-        if "place" in texts and not plan.fill_down:
-            others[listed(plan.places)] = texts["place"].codes()
+        if "place" in texts and not plan.fill_down and _share_spanning(groups, texts["place"].codes()):
+            # One order may be served from several shops; then its lines are adjacent and have one time.
+            scattered = np.count_nonzero(np.diff(groups)) >= np.count_nonzero(np.bincount(groups))
+            if scattered or (self._times is not None and _share_spanning(groups, self._times)):
+                groups = self._split(groups, listed(plan.places), texts["place"].codes())
         if self._times is not None and plan.shape == "long":
-            others["day"] = filled(self._times) // DAY
-        for what, values in others.items():
-            if self._is_split_by(what, _share_spanning(groups, values)):
-                groups = _combined(groups, values - values.min())
+            days = filled(self._times) // DAY
+            spanning = _share_spanning(groups, days)
+            if spanning >= _REUSED_SHARE or (spanning and is_named(plan.transaction[0], VISITOR)):
+                groups = self._split(groups, "day", days - days.min())
         return groups
 
-    def _is_split_by(self, what: str, spanning: float) -> bool:
+    def _split(self, groups: Ints, what: str, values: NDArray[Any]) -> Ints:
         name = listed(self._plan.transaction)
         if self._options.transaction is not None:
-            if spanning > _REUSED_SHARE:
-                self._notes.warn(
-                    f"the same {name} often comes with another {what}; such lines were joined, as --transaction asks "
-                    "(it also takes several columns, as in --transaction A,B)"
-                )
-            return False
-        if spanning > (0 if is_named(name, VISITOR) or what != "day" else _REUSED_SHARE):
             self._notes.say(
-                f"the same {name} with another {what} is another transaction (--transaction {quoted(name)} joins them)"
+                f"the same {name} comes with more than one {what}; such lines were joined, as --transaction asks "
+                "(it also takes several columns, as in --transaction A,B)"
             )
-            return True
-        return False
+            return groups
+        self._notes.say(
+            f"the same {name} with another {what} is another transaction (--transaction {quoted(name)} joins them)"
+        )
+        return _combined(groups, values)
 
     def _group(self, groups: Ints) -> None:
         first = np.full(int(groups.max()) + 1, len(groups))
@@ -126,7 +125,9 @@ class Assembly:
     def _fill_times(self) -> None:
         if self._times is not None and (gaps := np.flatnonzero(self._times == ABSENT)).size:
             what = "rows without a readable time (see --time and --date-order), given that of the row before"
-            self._notes.count(what, int(self._lines[self._first_lines[gaps[0]]]), len(gaps))
+            file, line = self._origins.locate(int(self._lines[self._first_lines[gaps[0]]]))
+            self._notes.file = self._notes.file and file
+            self._notes.count(what, line, len(gaps))
             self._times = filled(self._times)
 
     def _sort(self) -> None:

@@ -11,6 +11,7 @@ from krimpstream.readers.limits import MAX_ROW_ITEMS, check_distinct_items, row_
 from krimpstream.readers.notes import BLANK_LINES, COMMENTS, MalformedLine, Notes
 
 _NUMBERS = re.compile(r"[-\d \t:]+")
+_LABEL = re.compile(r"\s*[^\W\d]{0,12} ?#?\d{1,12} ?:\s")
 _KRIMP_HEADER = re.compile(r"[a-z]{2,3}:|fic-")
 _KRIMP_ROW = re.compile(r"(?:<\d+>\s*)?(\d{1,9}):([\d\s]*+)(?:\[[^\]]*\]|\([^)]*\))?\s*")
 
@@ -24,12 +25,21 @@ def is_announced_baskets(content: Sequence[str]) -> bool:
     return marked and bool(rows) and all(_NUMBERS.fullmatch(text) and not re.search(r"\d-", text) for text in rows)
 
 
+def is_labelled(content: Sequence[str]) -> bool:
+    """Whether each line starts with a number and a colon, as in "T1: milk, tea"."""
+    return bool(content) and all(map(_LABEL.match, content))
+
+
+def without_label(text: str) -> str:
+    return text[label.end() :] if (label := _LABEL.match(text)) else text
+
+
 @storable("basket-syntax")
 class BasketSyntax:
     """Parses one file's lines, after the first `start`. An `annotated` file is in SPMF's or KRIMP's format."""
 
-    def __init__(self, separator: str, start: int, *, annotated: bool) -> None:
-        self.separator, self.start, self.annotated = separator, start, annotated
+    def __init__(self, separator: str, start: int, *, annotated: bool = False, labelled: bool = False) -> None:
+        self.separator, self.start, self.annotated, self._labelled = separator, start, annotated, labelled
         self._is_krimp = False
         self._names: dict[str, str] = {}
 
@@ -37,14 +47,15 @@ class BasketSyntax:
         """The line's items, not yet cleaned and perhaps with empty ones; or None if it holds no basket."""
         if line <= self.start:
             return None
+        text = without_label(text) if self._labelled else text
         cells = self._annotated(text.strip(), line, notes) if self.annotated else self._separated(text, line, notes)
         if cells is None:
             return None
+        if len(cells) > MAX_ROW_ITEMS:
+            raise row_too_long(line)
         if not (cells and cells[0][:1].isalnum()) and not any(map(clean, cells)):
             notes.count(BLANK_LINES, line)
             return None
-        if len(cells) > MAX_ROW_ITEMS and len(set(cells)) > MAX_ROW_ITEMS:
-            raise row_too_long(line)
         return cells
 
     def _separated(self, text: str, line: int, notes: Notes) -> list[str] | None:
@@ -56,7 +67,7 @@ class BasketSyntax:
             if is_bracketed(text) and not re.search(r"[\]}]", text[:-1]):
                 return cell_items(text, ",") if "," in text or "'" in text else split_line(text[1:-1], self.separator)
         if '"' not in text:
-            return text.split(None if self.separator == " " else self.separator)
+            return text.split(None if self.separator == " " else self.separator, MAX_ROW_ITEMS)
         if is_unclosed(text, self.separator):
             raise MalformedLine(f"line {line} opens a quote that it does not close; remove it, or join the lines")
         return split_line(text, "\0" if self.separator == "\n" else self.separator)

@@ -1,6 +1,7 @@
 """Runs of records held by column. Each column lists its distinct texts once, so each is cleaned and parsed once."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from krimpstream.readers.limits import check_columns
 
 SAMPLE_ROWS = 10_000
 SAMPLE_CELLS = 300_000
+_KEPT_COLUMNS = 12  # of a block; all of a wide one would be a dense matrix
 
 Sample: TypeAlias = Mapping[str, Sequence[str]]  # the first cells of each column, on which the guesses rest
 
@@ -52,6 +54,7 @@ class Block:
 
     def __init__(self, lines: Ints, names: Iterable[str], build: Callable[[str], Column]) -> None:
         self.lines, self.names, self._build = lines, dict.fromkeys(names), build
+        self._kept: dict[str, Column] = {}
         check_columns(len(self.names))
 
     def __len__(self) -> int:
@@ -60,8 +63,13 @@ class Block:
     def column(self, name: str) -> Column:
         if name not in self.names:
             return Column([""], np.zeros(len(self), np.int32))
+        if name in self._kept:
+            return self._kept[name]
         values, codes = self._build(name)
-        return Column(list(map(clean, values)), codes)
+        column = Column(list(map(clean, values)), codes)
+        if len(self._kept) < _KEPT_COLUMNS:
+            self._kept[name] = column
+        return column
 
     def joined(self, names: Sequence[str], join: Callable[[Sequence[str]], str]) -> Column:
         """One column that combines the cells of several."""
@@ -100,8 +108,18 @@ def block_of_rows(lines: Sequence[int], names: Collection[str], rows: Sequence[S
     return Block(np.array(lines, np.int64), names, lambda name: column_of([row[index[name]] for row in rows]))
 
 
-def block_of_records(lines: Sequence[int], records: Sequence[Mapping[str, str]]) -> Block:
-    """A block of records that each name their own fields."""
+def record_blocks(records: Iterable[tuple[int, Mapping[str, str]]]) -> Iterator[Block]:
+    """Blocks of numbered records that each name their own fields."""
+    return (_block_of_records(*zip(*batch, strict=True)) for batch in batched(records))
+
+
+def batched(entries: Iterable[Any]) -> Iterator[list[Any]]:
+    entries = iter(entries)
+    while batch := list(islice(entries, SAMPLE_ROWS)):
+        yield batch
+
+
+def _block_of_records(lines: Sequence[int], records: Sequence[Mapping[str, str]]) -> Block:
     rows_with: dict[str, list[int]] = {}
     for row, record in enumerate(records):
         for name in record:

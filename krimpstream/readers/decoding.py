@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import IO, NamedTuple
 
 from krimpstream._storable import storable
@@ -21,6 +22,7 @@ _ALPHABETS = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp125
 _WIDE_PAGES = ["cp932", "gbk", "cp949", "cp950"]
 _CASED_WORD = re.compile(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]*|[\xa8\xc0-\xdf]+")
 _CONTROLS = bytes([*range(1, 7), *range(14, 26), 28, 29])  # not those that terminals or separators use
+_JUNK = re.compile(rb"[\x00-\x06\x0e-\x19\xff]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # What Western text hardly has: three accented letters in a row, or a symbol within a word.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[A-Za-z\xc0-\xff][\xa3\xa5\xaf\xb3\xb9\xbc-\xbf][a-z\xc0-\xff]")
@@ -108,7 +110,7 @@ class Decoder:
 
     def _text(self, data: bytes, notes: Notes) -> str:
         try:
-            text = data.decode(self.encoding or "utf-8")
+            text = data.decode(self.encoding if self.encoding and (self._given or self.is_wide) else "utf-8")
         except UnicodeDecodeError as error:
             line = self.lines + 1 + data.count(self._encoded("\n"), 0, error.start)
             if not self._given and not self.is_wide:
@@ -122,8 +124,10 @@ class Decoder:
 
     def _other_text(self, data: bytes, line: int, notes: Notes) -> str:
         if self.encoding is not None:
-            notes.count(f"stretches with bytes that are not {self.encoding} (see --encoding)", line)
-            return data.decode(self.encoding, "replace")
+            text = data.decode(self.encoding, "replace")
+            if lost := text.count("\ufffd"):
+                notes.count(f"bytes that are not {self.encoding} either (see --encoding)", line, lost)
+            return text
         text = data.decode("utf-8", "surrogateescape")
         strays = len(_STRAY_BYTE.findall(text))
         runs = re.findall(r"[^\x00-\x7f]+", text)
@@ -134,7 +138,7 @@ class Decoder:
         notes.warn(
             f"line {line} is not UTF-8, so the text was read as {self.encoding}; if it looks wrong, give --encoding"
         )
-        return self._text(data, notes)
+        return self._other_text(data, line, notes)
 
 
 def text_chunks(file: IO[bytes], decoder: Decoder, notes: Notes) -> Iterator[Chunk]:
@@ -152,6 +156,10 @@ def text_chunks(file: IO[bytes], decoder: Decoder, notes: Notes) -> Iterator[Chu
             return
 
 
+def numbered_lines(chunks: Iterable[Chunk]) -> Iterator[tuple[int, str]]:
+    return chain.from_iterable(enumerate(chunk.lines(), chunk.first_line) for chunk in chunks)
+
+
 def refuse_binary(data: bytes, line: int) -> None:
     """Text may hold a stray control character, or the NULs that fixed-width exports pad with, but not many."""
     head = data[:8192]
@@ -160,6 +168,16 @@ def refuse_binary(data: bytes, line: int) -> None:
         raise InputError(
             f"from line {line} on this is binary data, not text; give a text, CSV, JSON Lines, Parquet or xlsx file"
         )
+
+
+def is_garbage(line: bytes) -> bool:
+    """Whether one line of live input is binary junk, such as a crashed writer leaves."""
+    if not _JUNK.search(line):
+        return False
+    content = line.rstrip(b"\0\r\n")
+    return b"\xff\xfe" in content or 10 * (len(content) - len(content.translate(None, b"\0" + _CONTROLS))) > len(
+        content
+    )
 
 
 def _is_wide(data: bytes) -> bool:

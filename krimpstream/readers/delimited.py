@@ -174,7 +174,7 @@ class GridSyntax:
         """The chunk as pyarrow parses it, if it is big and has exactly one plain record a line."""
         text, separator, names = chunk.text, self.separator, self.layout.names
         unusual = self._open or self.layout.ragged or separator in " \n" or not separator.isascii() or len(names) < 2
-        if len(text) < ARROW_FROM or unusual or f'{separator} "' in text or is_unclosed(_last_line(text), separator):
+        if len(text) < ARROW_FROM or unusual or is_unclosed(_last_line(text), separator):
             return None
         from krimpstream.readers.arrow import parse_csv, text_column
 

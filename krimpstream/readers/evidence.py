@@ -53,12 +53,24 @@ def holds_baskets(rows: Sequence[Sequence[str]]) -> bool:
     packed = sum(all(row[:length]) for row, length in zip(rows, lengths, strict=True))
     if packed < 0.9 * len(rows) or sum(map(has_repeats, rows)) > 0.5 * len(rows):
         return False
-    places = Counter(cell for cell, _ in {(cell, place) for row in rows for place, cell in enumerate(row) if cell})
+    places = _places(rows)
     wandering = sum(count > 1 for count in places.values())
     if max(Counter(lengths).values()) < 0.7 * len(rows):
         return wandering > 0
     has_own_column = any(all(places[cell] == 1 for cell in cells) for cells in zip(*rows, strict=False))
     return wandering > 0.3 * len(places) and not has_own_column
+
+
+def wandering_share(rows: Sequence[Sequence[str]]) -> float:
+    """The share of the distinct cells that occur in more than one column."""
+    places = _places(rows)
+    return sum(count > 1 for count in places.values()) / max(1, len(places))
+
+
+def are_measures(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the rows are full of numbers, as the answers to a questionnaire's items are."""
+    is_full = all(map(all, rows)) and len(set(map(len, rows))) == 1
+    return is_full and share(is_number, [cell for row in rows for cell in row]) > 0.5
 
 
 def long_columns(sample: Sample) -> tuple[str, str] | None:
@@ -71,6 +83,10 @@ def long_columns(sample: Sample) -> tuple[str, str] | None:
         if in_runs and share(is_serial, cells) > 0.9 and (item := _item_within(sample, name, runs)):
             return name, item
     return None
+
+
+def _places(rows: Sequence[Sequence[str]]) -> Counter[str]:
+    return Counter(cell for cell, _ in {(cell, place) for row in rows for place, cell in enumerate(row) if cell})
 
 
 def _item_within(sample: Sample, transaction: str, runs: list[int]) -> str | None:

@@ -1,4 +1,4 @@
-"""Reading files: each source in turn goes to the parser that fits it, and its lines to one gatherer."""
+"""Reading sources in turn: each goes to the parser that fits it, and its lines to one gatherer."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -9,39 +9,35 @@ from krimpstream.errors import InputError
 from krimpstream.readers.arff import ArffSyntax
 from krimpstream.readers.assembly import Assembly
 from krimpstream.readers.baskets import BasketSyntax
-from krimpstream.readers.blocks import SAMPLE_ROWS, Block, block_of_records, block_of_rows
-from krimpstream.readers.cells import clean
-from krimpstream.readers.decoding import Chunk, Decoder, text_chunks
+from krimpstream.readers.blocks import Block, batched, record_blocks
+from krimpstream.readers.decoding import Chunk, Decoder, numbered_lines, text_chunks
 from krimpstream.readers.delimited import GridSyntax
 from krimpstream.readers.fillers import without_fillers
 from krimpstream.readers.frames import frame_blocks
 from krimpstream.readers.gathering import Baskets, Log, Records
 from krimpstream.readers.guesses import guess_text, note_lookalikes, settled_options
 from krimpstream.readers.jsonl import JsonSyntax, document_records, is_document
-from krimpstream.readers.layout import find_layout
 from krimpstream.readers.logs.syntax import LogSyntax
-from krimpstream.readers.names import are_log_fields
-from krimpstream.readers.notes import BLANK_LINES, Notes
-from krimpstream.readers.options import ROLES, ReadOptions
+from krimpstream.readers.notes import Notes
+from krimpstream.readers.options import ReadOptions
 from krimpstream.readers.origins import Origins
-from krimpstream.readers.sniffing import ONE_COLUMN, SNIFFED_LINES, guess_syntax
+from krimpstream.readers.sniffing import SNIFFED_LINES, Syntax, guess_later_syntax, guess_syntax
 from krimpstream.readers.sources import Stream, is_file, source_name, streams, suffix
-from krimpstream.readers.workbook import sheet_rows
+from krimpstream.readers.workbook import sheet_baskets, sheet_blocks, sheet_rows
 from krimpstream.transactions import Transactions
 from krimpstream.transactions.rows import Source
 
 Gatherer = TypeVar("Gatherer", Baskets, Log, Records)
-_KINDS = {Baskets: "baskets", Log: "a log", Records: "columns"}
+_KINDS: dict[type, str] = {Baskets: "baskets", Log: "a log", Records: "columns"}
 
 
 class Reading:
     def __init__(self, options: ReadOptions, notes: Notes) -> None:
         self._options, self._notes = options, notes
-        self._origins = Origins()
         self._gatherer: Baskets | Log | Records | None = None
-        self._log: LogSyntax | None = None  # one for all files, so that they share templates
+        self._first_syntax: Syntax | None = None
         self._source = Source([], "")
-        self._separator: str | None = None
+        self._origins = Origins(self._source)
         self._last_line = 0
         self._has_lines = False
 
@@ -54,166 +50,137 @@ class Reading:
                 return
             for stream in streams(source, self._notes):
                 self._start(name := stream.name, several or bool(self._source.files))
-                self._has_lines = True
                 self._add_stream(stream)
         except InputError as error:
             raise type(error)(f"{name}: {error}") from None
 
     def finish(self) -> Transactions:
-        source, gatherer, options, notes = self._source, self._gatherer, self._options, self._notes
+        source, notes = self._source, self._notes
         try:
-            if gatherer is None or not self._origins.lines:
-                why = "; ".join(notes.warnings()) or "it is empty, or has only a header"
-                raise InputError(f"there are no rows to read ({why}); check the export and the flags")
-            parts, names = gatherer.finish()
-            rows = Assembly(parts, self._origins, gatherer.plan, options, notes).rows(names)
-            if not rows.occurrences:
-                raise InputError(f"no row holds an item ({'; '.join(notes.messages())}); check --format and --item")
+            rows = self._assembled()
         except InputError as error:
             raise type(error)(f"{', '.join(source.files[:3]) or 'the archive'}: {error}") from None
-        source.format = source.format or gatherer.plan.shape
-        source.options = settled_options(source.format, gatherer.plan, self._separator, options)
-        notes.say(guess_text(source.options, gatherer.plan))
+        assert self._gatherer is not None
+        plan = self._gatherer.plan
+        source.format = source.format or plan.shape
+        source.options = settled_options(source.format, plan, self._separator(), self._options)
+        notes.say(guess_text(source.options, plan))
         note_lookalikes(rows.vocabulary, notes)
         source.notes, rows.source = notes.messages(), source
         rows.lines = rows.lines if self._has_lines else None
         return rows
 
+    def _assembled(self) -> Transactions:
+        if self._gatherer is None or not self._origins.lines:
+            why = "; ".join(self._notes.warnings()) or "it is empty, or has only a header"
+            raise InputError(f"there are no rows to read ({why}); check the export and the flags")
+        parts, names = self._gatherer.finish()
+        rows = Assembly(parts, self._origins, self._gatherer.plan, self._options, self._notes).rows(names)
+        if not rows.occurrences:
+            why = "; ".join(self._notes.messages()) or "the cells are empty"
+            raise InputError(f"no row holds an item ({why}); check --format and --item")
+        return rows
+
+    def _separator(self) -> str | None:
+        return getattr(self._first_syntax, "separator", None)
+
     def _start(self, name: str, several: bool) -> None:
-        self._origins.lines_before += self._last_line
+        starts = self._source.file_starts
+        starts.append(starts[-1] + self._last_line if starts else 1)
         self._last_line = 0
         self._source.files.append(name)
-        self._source.file_starts.append(self._origins.lines_before + 1)
         self._notes.file = name if several else ""
 
     def _add_stream(self, stream: Stream) -> None:
-        before = len(self._origins.lines)
+        self._has_lines, parts_before = True, len(self._origins.lines)
         if stream.kind == "text":
-            self._add_text(stream)
+            decoder = Decoder(stream.encoding or self._options.encoding)
+            self._add_text(text_chunks(stream.file, decoder, self._notes), suffix(stream.name))
+            self._last_line = decoder.lines
         elif stream.kind == "xlsx":
-            self._add_sheet(sheet_rows(stream.file, self._options.sheet, self._notes))
+            self._add_sheet(stream)
         else:
             from krimpstream.readers.arrow import parquet_blocks
 
             self._add_blocks(parquet_blocks(stream.file))
-        if len(self._origins.lines) == before and self._notes.file:
+        if len(self._origins.lines) == parts_before and self._notes.file:
             self._notes.warn(f"{stream.name} holds no rows")
 
-    def _add_text(self, stream: Stream) -> None:
-        options, notes = self._options, self._notes
-        decoder = Decoder(stream.encoding or options.encoding)
-        rest = text_chunks(stream.file, decoder, notes)
-        first = next((chunk for chunk in rest if self._has_content(chunk)), None)
-        if first is None:
-            return
-        chunks = chain([first], rest)
+    def _add_text(self, rest: Iterator[Chunk], suffix: str) -> None:
+        first = next(rest, Chunk("", 1))
+        chunks, notes = chain([first], rest), self._notes
         head = first.text.split("\n", SNIFFED_LINES)[:SNIFFED_LINES]
-        if options.separator is None and is_document(first.text):
-            self._add_records(document_records(chunk.text for chunk in chunks), "jsonl")
-        elif isinstance(syntax := guess_syntax(head, suffix(stream.name), options, notes), GridSyntax):
-            self._separator = self._separator or syntax.separator
+        if not any(map(str.strip, head)):
+            if any(chunk.text.strip() for chunk in chunks):
+                raise InputError(f"the first {len(head):,} lines are blank, so the format cannot be told; delete them")
+            return
+        if self._options.separator is None and is_document(first.text):
+            self._add_json(document_records(chunk.text for chunk in chunks))
+            return
+        syntax = self._syntax(head, suffix)
+        if isinstance(syntax, GridSyntax):
             self._add_blocks(without_fillers(block, notes) for block in syntax.blocks(chunks, notes))
         elif isinstance(syntax, BasketSyntax):
-            self._separator = self._separator or syntax.separator
-            for chunk in chunks:
-                self._add_baskets((line, syntax.cells(text, line, notes)) for line, text in _numbered([chunk]))
+            self._add_baskets((line, syntax.cells(text, line, notes)) for line, text in numbered_lines(chunks))
         elif isinstance(syntax, LogSyntax):
             self._add_log(syntax, chunks)
+        elif isinstance(syntax, JsonSyntax):
+            self._add_json(syntax.records(numbered_lines(chunks), notes))
         else:
-            self._add_records(
-                _records(syntax, chunks, notes), "jsonl" if isinstance(syntax, JsonSyntax) else "", syntax
-            )
-        self._last_line = decoder.lines
+            self._add_blocks(record_blocks(syntax.records(numbered_lines(chunks), notes)), same_columns=False)
 
-    def _has_content(self, chunk: Chunk) -> bool:
-        if chunk.text.isspace():
-            self._notes.count(BLANK_LINES, chunk.first_line, len(chunk.lines()))
-        return not chunk.text.isspace()
+    def _syntax(self, head: list[str], suffix: str) -> Syntax:
+        if self._first_syntax is not None:
+            return guess_later_syntax(self._first_syntax, head, suffix, self._options, self._notes)
+        self._first_syntax = guess_syntax(head, suffix, self._options, self._notes)
+        return self._first_syntax
 
-    def _add_sheet(self, batches: Iterator[list[list[str]]]) -> None:
-        first = next(batches, [])
-        width = max(map(len, first[:SNIFFED_LINES]), default=0)
-        layout = find_layout(
-            [row + [""] * (width - len(row)) for row in first[:SNIFFED_LINES]], self._options, self._notes
-        )
-        rows = islice(enumerate(chain(first, chain.from_iterable(batches)), 1), layout.start, None)
+    def _add_sheet(self, stream: Stream) -> None:
+        layout, rows = sheet_rows(stream.file, self._options, self._notes)
+        rows = islice(rows, layout.start, None)
         if layout.names:
-            self._add_blocks(_sheet_blocks(rows, layout, self._notes))
-            return
-        for batch in _batched(rows):
-            for line, cells in batch:
-                if not any(map(clean, cells)):
-                    self._notes.count(BLANK_LINES, line)
-            self._add_baskets((line, cells) for line, cells in batch if any(map(clean, cells)))
-            self._last_line = batch[-1][0]
+            self._add_blocks(sheet_blocks(rows, layout, self._notes))
+        else:
+            self._add_baskets(sheet_baskets(rows, self._notes))
 
-    def _add_records(self, records: Iterable[tuple[int, dict[str, str]]], format: str, syntax: object = None) -> None:
-        if self._options.format in (None, "jsonl", "log"):
-            self._source.format = self._source.format or format
-        blocks = (block_of_records(*zip(*batch, strict=True)) for batch in _batched(records))
-        self._add_blocks(blocks, syntax if isinstance(syntax, ArffSyntax) else None, aligned=format == "jsonl")
+    def _add_json(self, records: Iterable[tuple[int, dict[str, str]]]) -> None:
+        if self._gatherer is None and self._options.format in (None, "jsonl", "log"):
+            self._source.format = "jsonl"
+        self._add_blocks(record_blocks(records), same_columns=False)
 
-    def _add_blocks(self, blocks: Iterable[Block], arff: ArffSyntax | None = None, *, aligned: bool = False) -> None:
+    def _add_blocks(self, blocks: Iterable[Block], *, same_columns: bool = True) -> None:
         names = None
         for block in filter(None, blocks):
-            if self._gatherer is None:
-                options = self._options if arff is None else arff.completed(self._options, block.names)
-                options = replace(options, separator=None if self._separator == ONE_COLUMN else self._separator)
-                self._gatherer, aligned = Records(block, self._origins, options, self._notes), True
+            self._gatherer = self._gatherer or Records(block, self._origins, self._plan_options(block), self._notes)
             records = self._same_kind(Records)
-            if not aligned and arff is None:
+            if same_columns:
                 block = block.renamed(names := names or records.align(block))
             records.add(block)
             self._last_line = int(block.lines[-1])
 
+    def _plan_options(self, first: Block) -> ReadOptions:
+        if isinstance(self._first_syntax, ArffSyntax):
+            return self._first_syntax.completed(self._options, first.names)
+        return replace(self._options, separator=";") if self._separator() == ";" else self._options
+
     def _add_baskets(self, rows: Iterable[tuple[int, list[str] | None]]) -> None:
-        self._options.refuse((*ROLES, "ignore", "keep"), "this is one basket a line, with no header")
+        self._options.refuse_columns("this is one basket a line, with no header")
         self._gatherer = self._gatherer or Baskets(self._origins)
-        baskets = {line: cells for line, cells in rows if cells is not None}
-        self._same_kind(Baskets).add(list(baskets), list(baskets.values()))
+        for batch in batched(rows):
+            self._same_kind(Baskets).add({line: cells for line, cells in batch if cells is not None})
+            self._last_line = batch[-1][0]
 
     def _add_log(self, syntax: LogSyntax, chunks: Iterable[Chunk]) -> None:
-        self._log = syntax = self._log or syntax
         self._gatherer = self._gatherer or Log(self._origins, self._options)
         log = self._same_kind(Log)
-        for chunk in chunks:
-            log.add([event for line, text in _numbered([chunk]) for event in syntax.events(text, line, self._notes)])
+        for batch in batched(numbered_lines(chunks)):
+            log.add([event for line, text in batch for event in syntax.events(text, line, self._notes)])
         log.add(syntax.flush(self._notes))
 
     def _same_kind(self, kind: type[Gatherer]) -> Gatherer:
         if not isinstance(self._gatherer, kind):
-            before = next(name for each, name in _KINDS.items() if isinstance(self._gatherer, each))
             raise InputError(
-                f"it holds {_KINDS[kind]}, but the files before it {before}; give --format, or read it alone"
+                f"it holds {_KINDS[kind]}, but the files before it {_KINDS[type(self._gatherer)]}; "
+                "give --format, or read it alone"
             )
         return self._gatherer
-
-
-def _numbered(chunks: Iterable[Chunk]) -> Iterator[tuple[int, str]]:
-    return chain.from_iterable(enumerate(chunk.lines(), chunk.first_line) for chunk in chunks)
-
-
-def _batched(entries: Iterable[Any]) -> Iterator[list[Any]]:
-    entries = iter(entries)
-    while batch := list(islice(entries, SAMPLE_ROWS)):
-        yield batch
-
-
-def _records(syntax: ArffSyntax | JsonSyntax, chunks: Iterable[Chunk], notes: Notes) -> Iterator[tuple[int, Any]]:
-    line, is_log = 0, None
-    for line, text in _numbered(chunks):
-        if is_log and text.strip() and not text.lstrip().startswith("{"):  # what the program printed past its logger
-            notes.count("lines of plain text in a JSON log left out", line)
-        elif (record := syntax.record(text, line, notes)) is not None:
-            is_log = isinstance(syntax, JsonSyntax) and are_log_fields(record) if is_log is None else is_log
-            yield line, record
-    syntax.close(line)
-
-
-def _sheet_blocks(rows: Iterable[tuple[int, list[str]]], layout: Any, notes: Notes) -> Iterator[Block]:
-    for batch in _batched(rows):
-        fitted = [layout.fit(cells) for _, cells in batch]
-        for (line, _), cells in zip(batch, fitted, strict=True):
-            if len(cells) > len(layout.names):
-                notes.count("rows whose cells to the right of the header were left out", line)
-        yield without_fillers(block_of_rows([line for line, _ in batch], layout.names, fitted), notes)

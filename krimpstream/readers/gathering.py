@@ -119,10 +119,10 @@ class Baskets:
         self._cells = Coder()
         self._parts: list[FlatRows] = []
 
-    def add(self, lines: list[int], rows: list[list[str]]) -> None:
-        if rows:
-            self._parts.append(_coded(rows, self._cells))
-            self._origins.add(np.array(lines, np.int64))
+    def add(self, rows_by_line: dict[int, list[str]]) -> None:
+        if rows_by_line:
+            self._parts.append(_coded(list(rows_by_line.values()), self._cells))
+            self._origins.add(np.fromiter(rows_by_line, np.int64))
 
     def finish(self) -> tuple[list[FlatRows], list[str]]:
         names = list(map(clean, self._cells))

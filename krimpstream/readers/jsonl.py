@@ -10,10 +10,12 @@ from krimpstream.errors import InputError, LimitError
 from krimpstream.readers.cells import cell_text, clean
 from krimpstream.readers.layout import is_comment
 from krimpstream.readers.limits import MAX_DOCUMENT_LENGTH
+from krimpstream.readers.names import ITEM_LIST, are_log_fields, is_named
 from krimpstream.readers.notes import BLANK_LINES, COMMENTS, MalformedLine, Notes
 
 _DOCUMENT = re.compile(r'\s*+(\[\s*+(\[\s*+["\d\]-]|\{\s*+["}])|\{ *+\n\s*+"|\{ *+"[^\n]*+\s*+$)')
-_BETWEEN = re.compile(r"[\s,]*")
+_DECODER = json.JSONDecoder(strict=False)  # control characters in text are taken as they come
+_NEXT_VALUE = re.compile(r"[^\s,]")
 
 
 @storable("json-syntax")
@@ -24,12 +26,18 @@ class JsonSyntax:
             notes.count(COMMENTS if len(text) > 1 else BLANK_LINES, line)
             return None
         try:
-            return fields_of(json.loads(text.removesuffix(","), strict=False))
+            return fields_of(_DECODER.decode(text.removesuffix(",")))
         except (ValueError, RecursionError, OverflowError) as error:
             raise _malformed(line, error) from None
 
-    def close(self, line: int) -> None:
-        pass
+    def records(self, lines: Iterable[tuple[int, str]], notes: Notes) -> Iterator[tuple[int, dict[str, str]]]:
+        is_log = None
+        for line, text in lines:
+            if is_log and text.strip() and not text.lstrip().startswith("{"):  # printed past the logger
+                notes.count("lines of plain text in a JSON log left out", line)
+            elif (record := self.record(text, line, notes)) is not None:
+                is_log = are_log_fields(record) if is_log is None else is_log
+                yield line, record
 
 
 def fields_of(value: Any, prefix: str = "") -> dict[str, str]:
@@ -44,6 +52,8 @@ def fields_of(value: Any, prefix: str = "") -> dict[str, str]:
         raise ValueError("expected an object or an array")
     fields = {}
     for name, content in value.items():
+        if isinstance(content, dict) and is_named(name, ITEM_LIST) and _are_quantities(content):
+            content = [item for item, quantity in content.items() if quantity > 0]
         if isinstance(content, dict):
             fields.update(fields_of(content, f"{prefix}{name}."))
         else:
@@ -53,7 +63,7 @@ def fields_of(value: Any, prefix: str = "") -> dict[str, str]:
 
 def is_json_line(text: str) -> bool:
     try:
-        return text[0] in "[{" and bool(json.loads(text.removesuffix(","), strict=False) is not None)
+        return text[0] in "[{" and _DECODER.decode(text.removesuffix(",")) is not None
     except (ValueError, RecursionError):
         return False
 
@@ -67,23 +77,27 @@ def document_records(pieces: Iterable[str]) -> Iterator[tuple[int, dict[str, str
     """The records of such a text, each with its line."""
     text = _joined(pieces)
     in_array = text.lstrip().startswith("[")
-    decoder = json.JSONDecoder(strict=False)
     position, counted, line = text.index("[") + 1 if in_array else 0, 0, 1
     while True:
-        position = _BETWEEN.match(text, position).end()  # type: ignore[union-attr]
+        position = found.start() if (found := _NEXT_VALUE.search(text, position)) else len(text)
         line, counted = line + text.count("\n", counted, position), position
         if text[position : position + 1] == ("]" if in_array else ""):
             break
         try:
-            value, position = decoder.raw_decode(text, position)
+            value, position = _DECODER.raw_decode(text, position)
             records = [
-                fields_of(each) for each in _unwrapped(value, alone=not in_array and not text[position:][:9].strip())
+                fields_of(each)
+                for each in _unwrapped(value, alone=not in_array and not _NEXT_VALUE.search(text, position))
             ]
         except (ValueError, RecursionError, OverflowError) as error:
             raise _malformed(getattr(error, "lineno", line), error) from None
         yield from ((line, record) for record in records)
     if text[position + 1 :].strip():
         raise InputError(f"more follows the array that ends on line {line}; save the data as one record a line")
+
+
+def _are_quantities(content: dict[str, Any]) -> bool:
+    return "id" not in content and all(isinstance(value, int | float) for value in content.values())
 
 
 def _unwrapped(value: Any, *, alone: bool) -> list[Any]:

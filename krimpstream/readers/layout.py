@@ -12,6 +12,7 @@ from krimpstream.errors import InputError
 from krimpstream.readers import names as naming
 from krimpstream.readers.cells import LIST_MARK, clean
 from krimpstream.readers.evidence import (
+    are_measures,
     has_repeats,
     holds_baskets,
     is_serial,
@@ -104,12 +105,16 @@ def _find_header(rows: Rows, after_gap: list[bool], options: ReadOptions, spaced
             body = rows[place + 1 :]
             if usual > 1 or body.count(row) <= len(body) // 20:  # joined files repeat their header, but seldom
                 body = [other for other in body if other != row]
-            if asked or (
-                (usual > 1 or not spaced or _wants_columns(options)) and _is_header(row, body, usual, options, place)
-            ):
+            may_be = usual > 1 or not spaced or _wants_columns(options) or _tops_numbers(row, body)
+            if asked or (may_be and _is_header(row, body, usual, options, place)):
                 ranks[place] = asked, len(filled), usual
         fullest = max(fullest, len(filled))
     return max(ranks, key=ranks.__getitem__, default=0 if options.header else None)
+
+
+def _tops_numbers(row: Sequence[str], body: Rows) -> bool:
+    is_even = len(body) > 2 and all(len(other) == len(row) for other in body)
+    return is_even and not any(map(is_typed, row)) and any(share(is_typed, cells) == 1 for cells in _columns(body))
 
 
 def _is_header(row: Sequence[str], body: Rows, usual: int, options: ReadOptions, place: int) -> bool:
@@ -200,8 +205,10 @@ def _count_titles(rows: Rows, after_gap: list[bool], options: ReadOptions) -> in
 def _with_header(header: Sequence[str], body: Rows) -> Layout:
     names = naming.distinct_names(_trimmed(header))
     lengths = {len(_trimmed(row)) for row in body}
-    if _lists_items(names) and (numbered_tail(names) or max(lengths, default=0) > len(names)):
-        tail = numbered_tail(names)
+    tail = numbered_tail(names)
+    cells = [row[len(names) - len(tail) :] for row in body]
+    are_items = tail and not are_measures(cells) and not all(is_flag(cell) for row in cells for cell in row)
+    if _lists_items(names) and (are_items or max(lengths, default=0) > len(names)):
         return Layout(0, (*names[: -len(tail) or -1], "items" if tail else names[-1]), ragged=True)
     names = naming.distinct_names(header[: max(len(names), *lengths, 0)])
     return Layout(0, tuple(names), clipped=sum(len(row) < len(names) for row in body) > max(1, len(body) // 10))
@@ -219,7 +226,7 @@ def _without_header(rows: Rows, options: ReadOptions, notes: Notes, spaced: bool
         return Layout(0, names)
     if lead := _leading_columns(rows):
         notes.warn(f"each line seems to start with its {' and '.join(lead)}; give --format baskets if that is an item")
-        return Layout(0, (*lead, "items"), ragged=True)
+        return Layout(0, (*lead, "items"), ragged=any(len(row) != len(lead) + 1 for row in rows))
     if options.format in ("long", "table", "onehot"):
         raise InputError(
             f"--format {options.format} needs the same number of cells on each line; "

@@ -10,16 +10,16 @@ from krimpstream.errors import InputError, LimitError
 from krimpstream.readers.arff import ArffSyntax
 from krimpstream.readers.baskets import BasketSyntax
 from krimpstream.readers.cells import clean
-from krimpstream.readers.decoding import Decoder, refuse_binary
+from krimpstream.readers.decoding import Decoder, is_garbage, refuse_binary
 from krimpstream.readers.delimited import GridSyntax
 from krimpstream.readers.grouping import MAX_KEYS, MAX_PATIENCE, Grouper, Record
 from krimpstream.readers.guesses import guess_text, settled_options
-from krimpstream.readers.jsonl import JsonSyntax
+from krimpstream.readers.jsonl import JsonSyntax, is_document
 from krimpstream.readers.limits import MAX_LINE_LENGTH, line_too_long
 from krimpstream.readers.live_columns import JUDGED_CELLS, LiveColumns, sample_of
 from krimpstream.readers.logs.syntax import Event, LogSyntax
 from krimpstream.readers.notes import MalformedLine, Notes
-from krimpstream.readers.options import ROLES, ReadOptions
+from krimpstream.readers.options import ReadOptions
 from krimpstream.readers.plans import Plan
 from krimpstream.readers.sniffing import Syntax, guess_syntax
 from krimpstream.readers.sources import suffix
@@ -116,6 +116,8 @@ class LiveReader:
         if isinstance(line, bytes):
             if self.line == 1:
                 refuse_binary(line, 1)
+            elif is_garbage(line):
+                raise MalformedLine(f"line {self.line} is binary data, not text")
             self._decoder.lines = self.line - 1
             line = self._decoder.decode(line, self._notes, final=True).text
         return line.lstrip("\ufeff").rstrip("\r\n").replace("\r", " ").replace("\n", " ")
@@ -149,8 +151,12 @@ class LiveReader:
         lines = [texts.get(line, "") for line in range(1, max(texts) + 1)]  # some may have been unreadable
         refuse_binary("\n".join(lines).encode("utf-8", "replace"), 1)
         syntax = guess_syntax(lines, self._suffix, self.options, self._notes)
+        if not isinstance(syntax, JsonSyntax) and len(lines) > 1 and is_document("\n".join(lines)):
+            raise InputError(
+                "JSON that spreads a record over several lines cannot be followed; write one record a line"
+            )
         if isinstance(syntax, BasketSyntax):
-            self.options.refuse((*ROLES, "ignore", "keep"), "this is one basket a line, with no header")
+            self.options.refuse_columns("this is one basket a line, with no header")
             self._begin(syntax, Plan("baskets"))
         elif isinstance(syntax, LogSyntax):
             self._clock.calibrate(syntax.stamps(lines), self._notes)

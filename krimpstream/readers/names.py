@@ -57,7 +57,9 @@ _ITEMS = (
     ),
     _pattern(_numbered(f"{_PRODUCT}|stock|material|sku|ean|upc|gtin|plu|asin|barcode|артикул")),
 )
-ITEM_LIST = _pattern(f"(?:{_PRODUCT}|sku)(?:s|ids|names|list|sbought|spurchased)|basket|cart|itemset|transaction|tags")
+ITEM_LIST = _pattern(
+    f"(?:{_PRODUCT}|sku)(?:s|ids|names|list|sbought|spurchased)|basket|cart|itemset|transaction|goods|bought|purchases"
+)
 QUANTITY = _pattern(
     "(?:order|item|lineitem)?(?:quantity|qty)(?:ordered|sold)?|units|menge|anzahl|quantite|qte|cantidad|quantidade|"
     "quantita|aantal|antal|ilosc|количество|数量|수량"
@@ -83,7 +85,7 @@ _COMMON = _pattern(
 )
 _ID_WORDS = frozenset(["id", "uuid", "guid", "no", "nr", "key", "ref", "pid"])
 _CODE_WORDS = frozenset(
-    ["code", "status", "zip", "zipcode", "postcode", "plz", "port", "class", "type", "sku", "label"]
+    ["code", "status", "zip", "zipcode", "postcode", "plz", "port", "class", "type", "sku", "label", "phone"]
 )
 
 
@@ -118,7 +120,7 @@ def is_id_name(name: str) -> bool:
 
 def is_code_name(name: str) -> bool:
     """Whether numbers under this name are names themselves, which it makes no sense to bin."""
-    return _last_word(name) in _ID_WORDS | _CODE_WORDS or any(is_named(name, role) for role in (PLACE, LEVEL))
+    return _last_word(name) in _ID_WORDS | _CODE_WORDS or any(is_named(name, role) for role in (PLACE, LEVEL, VISITOR))
 
 
 def item_columns(sample: Mapping[str, Sequence[str]]) -> list[str]:

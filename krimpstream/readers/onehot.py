@@ -40,7 +40,8 @@ def flag_columns(sample: Sample, *, insist: bool) -> list[str]:
     mostly_gaps = [
         name for name in usable if sum(marks[name][cell] == 0 for cell in sample[name]) >= 0.2 * len(sample[name])
     ]
-    return usable if density <= 0.7 and len(mostly_gaps) >= 0.75 * len(usable) else []
+    densest = 0.5 if cells > 100 else 0.7  # denser whole numbers are likelier to be ratings than quantities
+    return usable if density <= densest and len(mostly_gaps) >= 0.75 * len(usable) else []
 
 
 def record_items(record: Mapping[str, str], line: int, plan: Plan) -> list[str]:

@@ -1,7 +1,7 @@
 """The options of `read`, checked once."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from krimpstream._options import check_choice, check_count
@@ -63,10 +63,10 @@ class ReadOptions:
     def named_columns(self) -> list[str]:
         return [*filter(None, (getattr(self, role) for role in ROLES)), *self.ignore, *self.keep]
 
-    def refuse(self, names: Iterable[str], reason: str) -> None:
-        """Fail if any of these options was given, since obeying it in name only would be a misread."""
-        for name in names:
-            if getattr(self, name):
+    def refuse_columns(self, reason: str, but: Collection[str] = ()) -> None:
+        """Fail if an option names a column, since to ignore it would be a misread."""
+        for name in (*ROLES, "ignore", "keep"):
+            if getattr(self, name) and name not in but:
                 raise InputError(f"--{name} names a column, but {reason}; drop the flag, or give --format or --header")
 
 

@@ -1,10 +1,13 @@
 """What the lines of the input carry beside their items, gathered for the whole input."""
 
+from bisect import bisect_right
+
 import numpy as np
 
 from krimpstream._arrays import Codes, Ints
 from krimpstream.readers.blocks import Coder, Column
 from krimpstream.readers.timeline import TimeColumn
+from krimpstream.transactions.rows import Source
 
 
 class Texts:
@@ -29,14 +32,19 @@ class Texts:
 class Origins:
     """For each line that was read: its number, its time, and its cell in each role, such as "key"."""
 
-    def __init__(self) -> None:
-        self.lines_before = 0  # in earlier files
+    def __init__(self, source: Source) -> None:
+        self._source = source
         self.lines: list[Ints] = []
         self.times: TimeColumn | None = None
         self.texts: dict[str, Texts] = {}
 
+    def locate(self, line: int) -> tuple[str, int]:
+        """The file and its own line, for a line that is counted on through all files."""
+        file = bisect_right(self._source.file_starts, line) - 1
+        return self._source.files[file], line - self._source.file_starts[file] + 1
+
     def add(self, lines: Ints, time: Column | None = None, **texts: Column) -> None:
-        self.lines.append(lines + self.lines_before)
+        self.lines.append(lines + (self._source.file_starts[-1] - 1))
         if self.times is not None and time is not None:
             self.times.add(time)
         for role, column in texts.items():

@@ -7,10 +7,18 @@ from krimpstream.errors import InputError
 from krimpstream.readers import names as naming
 from krimpstream.readers.blocks import Sample
 from krimpstream.readers.cells import LIST_MARK, is_bracketed
-from krimpstream.readers.evidence import has_repeats, holds_baskets, is_serial, long_columns, numbered_tail, share
+from krimpstream.readers.evidence import (
+    are_measures,
+    has_repeats,
+    holds_baskets,
+    is_serial,
+    long_columns,
+    numbered_tail,
+    share,
+)
 from krimpstream.readers.notes import Notes, listed, quoted
 from krimpstream.readers.numbers import is_number
-from krimpstream.readers.onehot import flag_columns
+from krimpstream.readers.onehot import flag_columns, is_flag
 from krimpstream.readers.options import ROLES, ReadOptions
 from krimpstream.readers.plans import Plan
 from krimpstream.readers.times import is_clock, is_date, parse_time
@@ -43,14 +51,16 @@ def _shape(sample: Sample, plan: Plan, wanted: str | None, is_log: bool, notes: 
     """The shape, with the columns that it needs filled into the plan."""
     if wanted == "table":
         return wanted
-    if wanted in (None, "baskets", "long") and (wanted or plan.item or not is_log):
+    is_other = is_log or _are_flags(_free(sample, plan))  # whose names may include "order" or "item" by chance
+    if wanted in (None, "baskets", "long") and (wanted or plan.item or not is_other):
         if wanted != "long" and _find_lists(sample, plan):
             return "baskets"
         if wanted != "baskets" and _find_long(sample, plan, insist=wanted == "long"):
             return "long"
     free = _free(sample, plan)
-    if wanted == "baskets" or (wanted is None and (plan.item or (len(free) == 1 and naming.item_columns(free)))):
-        plan.item = plan.item or [name for name in free if not naming.is_id_name(name)] or list(free)
+    content = {name: cells for name, cells in free.items() if not naming.is_id_name(name)} or free
+    if wanted == "baskets" or (wanted is None and (plan.item or (len(content) == 1 and naming.item_columns(content)))):
+        plan.item = plan.item or list(content)
         return "baskets"
     flags = flag_columns(free, insist=wanted == "onehot")
     if not flags and wanted != "onehot":
@@ -59,6 +69,10 @@ def _shape(sample: Sample, plan: Plan, wanted: str | None, is_log: bool, notes: 
         notes.say(f"left out {listed(others)}: neither flags nor quantities (--format table reads every column)")
         plan.ignore += others
     return "onehot"
+
+
+def _are_flags(sample: Sample) -> bool:
+    return sum(any(cells) and all(map(is_flag, set(cells))) for cells in sample.values()) >= max(3, 0.8 * len(sample))
 
 
 def _time_columns(sample: Sample) -> list[str]:
@@ -104,7 +118,8 @@ def _find_lists(sample: Sample, plan: Plan) -> bool:
     for name in candidates:
         cells = sample[name]
         expected = bool(plan.item) or naming.is_named(name, naming.ITEM_LIST)
-        if (expected or len(free) <= 3) and share(lambda cell: cell.startswith(LIST_MARK), cells) > 0.5:
+        may_be_basket = expected or (len(free) <= 3 and naming.plain_name(name) not in ("tags", "labels"))
+        if may_be_basket and share(lambda cell: cell.startswith(LIST_MARK), cells) > 0.5:
             plan.item = plan.item or [name]
         elif (separator := _list_separator(name, sample, plan, expected)) is not None:
             plan.item, plan.item_separator = plan.item or [name], separator
@@ -113,14 +128,10 @@ def _find_lists(sample: Sample, plan: Plan) -> bool:
         return True
     tail = [] if plan.item else numbered_tail(list(free))
     rows = list(zip(*(free[name] for name in tail), strict=True))[:500]
-    if len(tail) >= len(free) - 2 and rows and holds_baskets(rows) and not _are_measures(rows):
+    if len(tail) >= len(free) - 2 and rows and holds_baskets(rows) and not are_measures(rows):
         plan.item = tail
         return True
     return False
-
-
-def _are_measures(rows: list[tuple[str, ...]]) -> bool:
-    return all(map(all, rows)) and share(is_number, [cell for row in rows for cell in row]) > 0.5
 
 
 def _list_separator(name: str, sample: Sample, plan: Plan, expected: bool) -> str | None:

@@ -3,14 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 from krimpstream.readers.arff import ArffSyntax
-from krimpstream.readers.baskets import BasketSyntax, is_announced_baskets
+from krimpstream.readers.baskets import BasketSyntax, is_announced_baskets, is_labelled, without_label
 from krimpstream.readers.delimited import GridSyntax, leading_rows, split_line
-from krimpstream.readers.evidence import share
+from krimpstream.readers.evidence import share, wandering_share
 from krimpstream.readers.jsonl import JsonSyntax, is_json_line
 from krimpstream.readers.layout import Layout, find_layout, is_comment
+from krimpstream.readers.limits import MAX_ROW_ITEMS
 from krimpstream.readers.logs.entries import is_trace, parse_entry, without_colours
 from krimpstream.readers.logs.stamps import find_stamp
 from krimpstream.readers.logs.syntax import LogSyntax
@@ -23,6 +25,7 @@ ONE_COLUMN = "\n"  # the separator of a file with one cell a line
 _JUDGED_LINES = 200
 _JUDGED_LENGTH = 20_000
 _BY_RARITY = "\t;|,"  # text in cells seldom holds the first, and often the last
+_LINKING_WORDS = frozenset(["from", "to", "by", "for", "in", "on", "at", "after", "with", "is", "was"])
 _QUOTED = re.compile(r'"[^"]*"')
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;]*', re.IGNORECASE)
 
@@ -39,6 +42,11 @@ def guess_syntax(lines: Sequence[str], suffix: str, options: ReadOptions, notes:
     content = [without_colours(text[:_JUDGED_LENGTH]) for text in content]
     if suffix == "arff" or next((text for text in content if text[0] != "%"), "").lower().startswith("@relation"):
         return ArffSyntax()
+    if is_labelled(content) and not options.named_columns() and not _is_log(content, suffix):
+        notes.say(f"left out the label at the start of each line, such as {content[0].partition(':')[0]}:")
+        return BasketSyntax(
+            options.separator or _guess_separator(list(map(without_label, content)), ""), 0, labelled=True
+        )
     if is_announced_baskets(content):
         return BasketSyntax(" ", 0, annotated=True)
     if suffix in ("jsonl", "ndjson") and options.format is None:
@@ -46,11 +54,28 @@ def guess_syntax(lines: Sequence[str], suffix: str, options: ReadOptions, notes:
     return _separated_or_log(lines, content, suffix, options, notes)
 
 
+def guess_later_syntax(first: Syntax, lines: Sequence[str], suffix: str, options: ReadOptions, notes: Notes) -> Syntax:
+    """The syntax of a file that follows others. A short one may have too little to go on by itself."""
+    own = guess_syntax(lines, suffix, options, Notes())
+    has_header = isinstance(own, GridSyntax) and own.layout.start > 0 and unnamed(2) not in own.layout.names
+    if isinstance(first, LogSyntax) and isinstance(own, BasketSyntax | LogSyntax):
+        return first  # with the templates so far
+    if isinstance(first, BasketSyntax) and not first.annotated and getattr(own, "separator", "") in (" ", ONE_COLUMN):
+        options = replace(options, separator=first.separator) if first.separator != ONE_COLUMN else options
+    if isinstance(first, GridSyntax) and not has_header and (layout := first.resumed(lines[0], 1)):
+        return GridSyntax(first.separator, layout)
+    return guess_syntax(lines, suffix, options, notes)
+
+
 def _separated_or_log(
     lines: Sequence[str], content: list[str], suffix: str, options: ReadOptions, notes: Notes
 ) -> Syntax:
     hint = _EXCEL_HINT.fullmatch(lines[0].strip(" ")) if lines else None
     separator = options.separator or (hint[1] if hint and hint[1] != '"' else _guess_separator(content, suffix))
+    if separator == ONE_COLUMN and any(" " in text for text in content) and not _is_log(content, suffix):
+        notes.say("found no separator, so each line is one cell; --separator space splits it into words")
+    # A line past the limit is of no use to the guess, and the parser will refuse it.
+    lines = [text if text.count(separator) < MAX_ROW_ITEMS else "" for text in lines]
     starts, rows = leading_rows(["", *lines[1:]] if hint else lines, separator)
     if options.format is None and options.separator is None and not options.header and _is_log(content, suffix):
         trial = ReadOptions(item=options.item)
@@ -62,16 +87,22 @@ def _separated_or_log(
         return GridSyntax(separator, layout._replace(start=skipped))
     if options.format is None and _are_quoted_lists(content):
         return GridSyntax(separator, Layout(skipped, ("items",)))
-    return BasketSyntax(separator, skipped, annotated=False)
+    return BasketSyntax(separator, skipped)
 
 
 def _is_log(content: list[str], suffix: str) -> bool:
     heads = [text for text in content if not is_trace(text)]
-    if suffix == "log":
-        return not all(re.fullmatch(r"[\d\s]+", text) for text in heads)
     stamped = share(lambda text: find_stamp(text) and len(text.split()) > 2, heads)
     wordy = share(lambda text: len(text.split()) > 2, heads)
-    return stamped > 0.3 or (wordy > 0.5 and share(_level, heads) > 0.7)
+    if stamped > 0.3 or (wordy > 0.5 and share(_level, heads) > 0.7) or share(_is_sentence, heads) > 0.6:
+        return True
+    is_numeric = all(re.fullmatch(r"[\d\s,]+", text) for text in heads)
+    return suffix == "log" and not is_numeric and wandering_share([re.split(r"[,;\s]+", text) for text in heads]) < 0.5
+
+
+def _is_sentence(text: str) -> bool:
+    words = text.split()
+    return len(words) > 4 and "," not in text and not _LINKING_WORDS.isdisjoint(words) and bool(re.search(r"\d", text))
 
 
 def _level(text: str) -> str:

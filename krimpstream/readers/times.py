@@ -61,6 +61,7 @@ _SPELLINGS = [
     )
 ]
 _NUMBER = re.compile(r"\d{5,19}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?")
+_NO_DATE = re.compile(r"\D*|-?\d+([.,]\d+)?|\d\d?\.\d\.\d\d|\d\.\d\d?\.\d\d")  # words, numbers, versions
 _ONLY_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]\.?m\.?)?", re.IGNORECASE)
 _NEEDS_ORDER = re.compile(rf"{_WEEKDAY}\d\d?[-/.] ?\d\d?[-/.] ?\d\d")
 
@@ -95,7 +96,7 @@ def needs_order(text: str) -> bool:
 
 def is_date(text: str) -> bool:
     """Whether the text is plainly a date. A bare number is one only where a time is expected."""
-    if _NUMBER.fullmatch(text) or re.fullmatch(r"\d\d?\.\d\.\d\d|\d\.\d\d?\.\d\d", text):  # the latter: versions
+    if not 6 <= len(text) <= _LONGEST or _NO_DATE.fullmatch(text):
         return False
     return parse_time(text) is not None or (needs_order(text) and parse_time(text, "mdy") is not None)
 

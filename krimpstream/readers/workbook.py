@@ -4,21 +4,51 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
-from typing import IO, Any
+from itertools import chain, islice
+from typing import IO, Any, TypeAlias
 
 from krimpstream.errors import InputError
-from krimpstream.readers.cells import cell_text
+from krimpstream.readers.blocks import Block, batched, block_of_rows
+from krimpstream.readers.cells import cell_text, clean
+from krimpstream.readers.fillers import without_fillers
+from krimpstream.readers.layout import Layout, find_layout
 from krimpstream.readers.names import find_column
-from krimpstream.readers.notes import Notes, listed
+from krimpstream.readers.notes import BLANK_LINES, Notes, listed
+from krimpstream.readers.options import ReadOptions
 
-BATCH_ROWS = 10_000
+BATCH_ROWS = 1000
 _JUDGED_ROWS = 100
 _LAST_ROW = 1 << 20  # of a sheet, in Excel
 
+NumberedRows: TypeAlias = Iterator[tuple[int, list[str]]]
 
-def sheet_rows(file: IO[bytes], wanted: str | None, notes: Notes) -> Iterator[list[list[str]]]:
-    """Every row of one sheet from the first, blank ones too, in batches."""
+
+def sheet_rows(file: IO[bytes], options: ReadOptions, notes: Notes) -> tuple[Layout, NumberedRows]:
+    """The layout of one sheet, and all its rows, blank ones too."""
+    batches = _batches(file, options.sheet, notes)
+    first = next(batches, [])
+    width = max(map(len, first), default=0)
+    layout = find_layout([row + [""] * (width - len(row)) for row in first], options, notes)
+    return layout, enumerate(chain(first, chain.from_iterable(batches)), 1)
+
+
+def sheet_blocks(rows: NumberedRows, layout: Layout, notes: Notes) -> Iterator[Block]:
+    for batch in batched(rows):
+        fitted = {line: layout.fit(cells) for line, cells in batch}
+        if wide := [line for line, cells in fitted.items() if len(cells) > len(layout.names)]:
+            notes.count("rows whose cells to the right of the header were left out", wide[0], len(wide))
+        yield without_fillers(block_of_rows(list(fitted), layout.names, list(fitted.values())), notes)
+
+
+def sheet_baskets(rows: NumberedRows, notes: Notes) -> NumberedRows:
+    for line, cells in rows:
+        if any(map(clean, cells)):
+            yield line, cells
+        else:
+            notes.count(BLANK_LINES, line)
+
+
+def _batches(file: IO[bytes], wanted: str | None, notes: Notes) -> Iterator[list[list[str]]]:
     import openpyxl
 
     with _refusing_damage():

@@ -25,6 +25,8 @@ SAVED = {
     "under one name": "items\n" + joined(baskets()),
     "after an id": joined([number, *basket] for number, basket in enumerate(baskets(), 1)),
     "after a named id": "TID,Items\n" + joined([f"T{number}", *basket] for number, basket in enumerate(baskets())),
+    "after a label": joined([f"T{number}: {', '.join(basket)}"] for number, basket in enumerate(baskets())),
+    "after an id and a tab": joined(enumerate(map(",".join, baskets())), "\t"),
     "after a date": joined(["2024-03-15", *basket] for basket in baskets()),
     "in one cell": "id,items\n" + joined([number, f'"{",".join(basket)}"'] for number, basket in enumerate(baskets())),
     "in one cell, by semicolons": "order_id,products\n" + joined(enumerate(map(";".join, baskets()))),
@@ -69,6 +71,9 @@ def test_baskets_as_people_save_them(form):
             "@CONVERTED_FROM_TEXT\n@ITEM=1=whole milk\n@ITEM=2=a=b\n1 2\n% remark\n2 3\n",
             [{"whole milk", "a=b"}, {"a=b", "3"}],
         ),
+        ("a.db", "3: 0 1 2\n2: 0 1\n", [{"0", "1", "2"}, {"0", "1"}]),
+        ("a.log", "a b c\nb c\nc a\n", [{"a", "b", "c"}, {"b", "c"}, {"a", "c"}]),
+        ("a.csv", "item1,item2\nitem3,item4\n", [{"item1", "item2"}, {"item3", "item4"}]),
         ("a.txt", "3 5 1:30:1 3 5\n3 2:8:2 6\n", [{"3", "5", "1"}, {"3", "2"}]),
         ("a.txt", "1 -1 2 3 -1 -2\n4 -1 -2\n", [{"1", "2", "3"}, {"4"}]),
         (

@@ -42,6 +42,7 @@ JSON = {
     "order lines": json_lines({"lines": [{"qty": 1, "name": item} for item in basket]} for basket in baskets()),
     "long": json_lines(RECORDS),
     "flags": json_lines(dict.fromkeys(basket, True) for basket in baskets()),
+    "quantities in a field": json_lines({"items": dict.fromkeys(basket, 2)} for basket in baskets()),
     "quantities": json_lines(dict.fromkeys(basket, 2) for basket in baskets()),
     "one array": json.dumps(RECORDS),
     "one indented array": json.dumps(baskets(), indent=2),

@@ -13,6 +13,9 @@ import pytest
 
 import krimpstream as ks
 from krimpstream.readers import decoding, limits
+from krimpstream.readers.notes import Notes
+from krimpstream.readers.options import ReadOptions
+from krimpstream.readers.reading import read_with_notes
 from tests.readers.helpers import BASKETS, EXPORT, HEADER, joined, read, said, sales, sets
 
 
@@ -89,6 +92,24 @@ def test_a_glob_is_read_in_natural_order_with_columns_matched_by_name(tmp_path):
     assert sets(rows) == BASKETS
     assert rows.source.file_starts == [1, 52]
     assert rows.lines[-1] > 100
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "last_row"),
+    [
+        (EXPORT, "9,2025-01-01 10:00,figs,1,2\n", {"figs"}),
+        ("hue,girth\n" + "red,big\nblue,small\n" * 5, "hue,girth\ngreen,tiny\n", {"hue=green", "girth=tiny"}),
+        ("whole milk,tea\njam\n", "whole milk\n", {"whole milk"}),
+        ("2024-03-15 10:00:01 INFO shop opened\n", "shop closed\n", {"shop closed"}),
+    ],
+    ids=["no header", "short table", "one item", "short log"],
+)
+def test_a_short_later_file_is_read_like_the_first(first, second, last_row):
+    assert set(read_with_notes([io.StringIO(first), io.StringIO(second)], ReadOptions(), Notes())[-1]) == last_row
+
+
+def test_lookalike_items_are_pointed_out():
+    assert "'Milk' and 'milk'" in said(read("Milk,tea\nmilk\n"))
 
 
 def test_a_name_with_brackets_is_no_glob(tmp_path):

@@ -77,6 +77,19 @@ def test_a_malformed_line_among_the_first_becomes_a_note():
     assert reader.take_notes() == []
 
 
+def test_junk_and_other_encodings_do_not_spoil_later_lines():
+    reader, _ = started("a b\n" * GUESS_LINES)
+    for junk in (b"\xff\xfe bad\n", b"\0\1\2\3\n"):
+        with pytest.raises(MalformedLine, match="binary"):
+            reader.feed(junk)
+    assert [reader.feed("café".encode(name))[0].items for name in ("cp1252", "utf-8")] == [("café",)] * 2
+
+
+def test_indented_json_is_refused():
+    with pytest.raises(ks.InputError, match="one record a line"):
+        started(test_containers.JSON["indented objects"])
+
+
 def test_a_missing_column_is_fatal():
     with pytest.raises(ks.InputError, match="no column") as caught:
         started(EXPORT, item="absent")

@@ -55,6 +55,15 @@ def test_lines_without_times():
     assert rows.times is None
 
 
+def test_a_banner_with_a_comma_is_no_header():
+    assert read("Shop server, second edition\n" + log_of("Python, plain")).source.format == "log"
+
+
+def test_sentences_are_a_log_even_without_times_or_levels():
+    rows = read("".join(f"Connection from 192.0.2.{number} closed by peer\n" for number in range(9)))
+    assert sets(rows) == [{"Connection from <*> closed by peer"}] * 9
+
+
 def test_access_logs():
     line = (
         '192.0.2.{0} - - [15/Mar/2024:10:00:01 +0100] "GET /users/{0}?tab=2 HTTP/1.1" 404 12 "-" "Agent (X11; a, b)"\n'
@@ -130,6 +139,7 @@ def test_json_logs_become_fields():
     rows = read(text, "app.log")
     assert set(rows[0]) == {"level=info", "msg=served order <*>", "http.status=200", "took=under 30"}
     assert rows.lines.tolist() == list(range(1, 101))
+    assert "plain text in a JSON log left out: 1 (line 101)" in said(read(text + "panic: no memory\n"))
     assert len(read(text, transaction="request_id")) == 50
 
 

@@ -33,6 +33,7 @@ SAVED = {
     "Excel's hint": "sep=;\n" + EXPORT.replace(",", ";"),
     "all quoted": joined([f'"{cell}"' for cell in line] for line in [HEADER, *LINES]),
     "spaces": joined([HEADER, *LINES], " , "),
+    "spaces before quotes": joined([HEADER, *([*line[:2], f'"{line[2]}"', *line[3:]] for line in LINES)], ", "),
     "empty column": EXPORT.replace("\n", ",\n"),
     "two files joined": joined([HEADER, *LINES[:30], HEADER, *LINES[30:]]),
     "no header": joined(LINES),
@@ -128,6 +129,10 @@ def test_numbers_that_start_again_each_day_or_in_each_shop():
     assert "such lines were joined" in said(read(text, transaction="receipt"))
     rows = read(text, transaction="receipt", key="shop")
     assert (sets(rows), rows.keys.tolist()) == ([{"a", "b", "d"}, {"c"}], ["A", "B"])
+
+
+def test_one_order_from_two_shops_stays_whole():
+    assert sets(read("order,shop,item\n1,A,a\n1,B,b\n2,A,c\n")) == [{"a", "b"}, {"c"}]
 
 
 def test_a_member_and_a_day_make_a_basket():

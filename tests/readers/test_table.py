@@ -1,4 +1,5 @@
 import random
+import re
 from collections import Counter
 
 import pytest
@@ -62,6 +63,15 @@ def test_decimal_commas_give_the_same_items():
     assert sets(read(european)) == sets(read(joined(people())))
 
 
+@pytest.mark.parametrize("spelling", [r"\3/\2/\1", r"\2/\3/\1"])
+def test_dates_of_birth_do_not_order_the_rows(spelling):
+    assert read(re.sub(r"(\d{4})-(\d\d)-(\d\d)", spelling, joined(people()))).lines.tolist() == list(range(2, 202))
+
+
+def test_a_row_of_dashes_below_the_header_is_left_out():
+    assert len(read(joined([people()[0], ["-"] * 9, *people()[1:]]))) == 200
+
+
 def test_a_cell_that_is_no_number_is_announced():
     records = people()
     records[5][3], records[6][3] = "about forty", "n/a"
@@ -86,6 +96,7 @@ def test_judging_a_column_early_gives_the_same_rows(monkeypatch):
             "outlook,windy,play\nsunny,no,no\nsunny,yes,no\novercast,no,yes\nrainy,no,yes\n",
             {"outlook=sunny", "windy=no", "play=no"},
         ),
+        ("item1,item2\n1,2\n3,3\n2,1\n", {"item1=1", "item2=2"}),
         ("x,y\n1.50,2\n2.5,3\n1.5,3\n", {"x=1.5", "y=2"}),
         ("a,a,\nx,y,z\nx,y,z\nx,y,z\n", {"a=x", "a.2=y", "column3=z"}),
         ("5.1,3.5,setosa\n4.9,3.5,setosa\n5.1,3.2,virginica\n", {"column1=5.1", "column2=3.5", "column3=setosa"}),
@@ -97,6 +108,10 @@ def test_judging_a_column_early_gives_the_same_rows(monkeypatch):
 def test_small_tables(text, first):
     rows = read(text, "a.csv")
     assert (rows.source.format, set(rows[0])) == ("table", first)
+
+
+def test_a_table_separated_by_spaces():
+    assert set(read("sky temp\nsun 30\nrain 9\nsun 21\n")[0]) == {"sky=sun", "temp=30"}
 
 
 def test_orders_of_one_line_each_are_a_table():
@@ -133,6 +148,11 @@ def test_onehot(yes, no, first):
 
 def test_onehot_keeps_empty_rows_and_numeric_names():
     assert sets(read("101,102,007\n1,0,1\n0,0,0\n0,1,0\n")) == [{"101", "007"}, set(), {"102"}]
+
+
+@pytest.mark.parametrize("names", [["item1", "item2", "item3"], ["order", "item", "date"]])
+def test_onehot_whose_names_suggest_another_shape(names):
+    assert sets(read(joined([names, [1, 0, 1], [1, 1, 0], [0, 0, 1]])))[1] == set(names[:2])
 
 
 def test_onehot_with_a_time_and_a_label():

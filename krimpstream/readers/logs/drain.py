@@ -22,7 +22,7 @@ MAX_TOKENS = 40
 MAX_TOKEN_LENGTH = 120
 
 _PIECE = re.compile(r"[\w.+@%-]+")
-_NAME_WITH_DIGIT = re.compile(r"(?![a-fA-F\d-]+$)[A-Za-z_.-]+[A-Za-z]\d[A-Za-z_.-]*")  # ssh2, jk2_init, IPv6
+_NAME_WITH_DIGIT = re.compile(r"(?![a-fA-F\d-]+$)[A-Za-z_.-]+[A-Za-z]\d[A-Za-z_.-]*|v\d")  # ssh2, jk2_init, v1
 _WILDCARDS = re.compile(r"<\*>(?:[:/,;|=]+<\*>)+")
 _CALENDAR = re.compile("Mon|Tue|Wed|Thu|Fri|Sat|Sun|Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec")
 _OUTCOME = re.compile(

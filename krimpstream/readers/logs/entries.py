@@ -21,7 +21,9 @@ _NAME = r"[A-Za-z_][\w.$/-]*+"
 _SYSLOG = re.compile(rf"(?P<host>[\w.-]++) ++(?P<name>{_NAME}(?:\([\w.-]+\))?)(?:\[\d+\])?:(?: |$)")
 _ASIDES = re.compile(r"(?:[-\s|:,\]]++|\[[^\]]{0,200}\]|\d++(?:#\d+)?(?=[\s:]))*+")
 _COMPONENT = re.compile(rf"(?P<name>{_NAME})(?:\[\d+\]|:\d+|:\w+:\d+)?(?: *:(?!//)| +[-|] |\||\t|\] )")
-_BRACKETED = re.compile(rf"\[({_NAME})\]")
+_BRACKETED = re.compile(rf"\[(?!main\])({_NAME})(?<!\d)\]")  # not a thread, such as [main] or [worker-3]
+_WORD = re.compile(r"(?<![^\s|,])([A-Za-z_][A-Za-z_.$]*+\d?):?(?![^\s|,])")
+_LAST_NUMBER = re.compile(r"(?<![\d#])\d++ *$")
 _ACCESS = re.compile(
     r'(?P<host>\S++) [^\["]{1,200}\[(?P<stamp>[^\]]{20,30})\] "(?P<request>[^"]*+)" (?P<status>\d{3}) '
 )
@@ -108,18 +110,16 @@ def _level(match: re.Match[str]) -> str:
 
 def _component(between: str, rest: str) -> tuple[str, str]:
     """The logger's name, which stands before the level, or after it and any [thread]; and the message."""
-    asides = _ASIDES.match(rest)
-    skipped = rest[: asides.end()] if asides else ""
-    kept = re.search(r"(?<![\d#])\d+ *$", skipped)  # a number that starts the message is no process id
+    skipped = asides[0] if (asides := _ASIDES.match(rest)) else ""
     message = rest[len(skipped) :]
+    if earlier := _WORD.findall(between):
+        return earlier[-1].rstrip("."), message
     named = _COMPONENT.match(message)
-    earlier = [word for word in re.split(r"[\s|,]+", between) if re.fullmatch(r"[A-Za-z_][A-Za-z_.$]*\d?:?", word)]
-    if earlier:
-        return earlier[-1].rstrip(":."), message
-    bracketed = [name for name in _BRACKETED.findall(between + skipped) if not re.search(r"\d$|^main$", name)]
+    bracketed = _BRACKETED.findall(between + skipped)
     if named and ("." in named["name"] or not bracketed):
         return named["name"], message[named.end() :]
-    return bracketed[-1] if bracketed else "", (kept[0] if kept else "") + message
+    count = _LAST_NUMBER.search(skipped)  # with no name after it, a number starts the message and is no process id
+    return bracketed[-1] if bracketed else "", (count[0] if count else "") + message
 
 
 def _structured(line: str) -> Entry | None:

@@ -8,11 +8,13 @@ from krimpstream.readers.cells import clean
 from krimpstream.readers.logs.drain import Drain, Template
 from krimpstream.readers.logs.entries import Entry, exception_name, is_trace, parse_entry, without_colours
 from krimpstream.readers.logs.stamps import Years, find_stamp
-from krimpstream.readers.notes import BLANK_LINES, Notes
+from krimpstream.readers.notes import BLANK_LINES, COMMENTS, Notes
 from krimpstream.readers.options import ReadOptions, compile_pattern
 
 PARSED_LENGTH = 4000
 _TROUBLE = ("WAR", "WRN", "ERR", "SEV", "FAT", "CRI", "ALE", "EME", "PAN")
+_DIRECTIVE = re.compile(r"#(Software|Version|Date|Fields):|```\w*$")
+_ROLES = ("transaction", "key", "label")
 _FIELDS = ("host", "component", "level", "status")
 
 
@@ -30,10 +32,10 @@ class LogSyntax:
     """A warning or an error waits for the next entry, as a trace may yet name its exception. No other line does."""
 
     def __init__(self, options: ReadOptions) -> None:
-        options.refuse(("item", "time", "quantity", "ignore", "keep"), "this is a log, which has none")
-        self._patterns = {role: getattr(options, role) for role in ("transaction", "key", "label")}
+        options.refuse_columns("this is a log, which has none", but=_ROLES)
+        self._patterns = {role: getattr(options, role) for role in _ROLES if getattr(options, role) is not None}
         for role, pattern in self._patterns.items():
-            compile_pattern(role, pattern or "")
+            compile_pattern(role, pattern)
         self._is_grouped = options.transaction is not None or options.log_window is not None
         self._drain, self._years = Drain(), Years()
         self._indent: int | None = None  # of the latest entry
@@ -44,8 +46,8 @@ class LogSyntax:
     def events(self, text: str, line: int, notes: Notes) -> list[Event]:
         text = without_colours(text[:PARSED_LENGTH])
         content, indent = clean(text), len(text) - len(text.lstrip())
-        if not content:
-            notes.count(BLANK_LINES, line)
+        if not content or _DIRECTIVE.match(content):
+            notes.count(COMMENTS if content else BLANK_LINES, line)
             return []
         if self._continues(content, indent):
             self._exception = exception_name(content) or self._exception
@@ -80,7 +82,7 @@ class LogSyntax:
 
     def _events(self, entry: Entry, content: str, line: int, notes: Notes, exception: str = "") -> list[Event]:
         transactions = [""]
-        if self._patterns["transaction"] is not None:
+        if "transaction" in self._patterns:
             transactions = self._found("transaction", entry, content)
             if not transactions:
                 notes.count("lines in which --transaction finds no id, left out", line)
@@ -93,15 +95,16 @@ class LogSyntax:
             f"{name}={value}" for name, value in fields.items() if value and name not in taken
         ]
         items.append(self._drain.match(entry.message))
-        key, label = (next(iter(self._found(role, entry, content)), "") for role in ("key", "label"))
+        key, label = self._first("key", entry, content), self._first("label", entry, content)
         stamp = self._stamp(entry, notes)
         return [Event(items, line, stamp, transaction, key, label) for transaction in transactions]
+
+    def _first(self, role: str, entry: Entry, content: str) -> str:
+        return next(iter(self._found(role, entry, content)), "") if role in self._patterns else ""
 
     def _found(self, role: str, entry: Entry, content: str) -> list[str]:
         """The named part of the line, or the pattern's matches in it: their first group, if it has groups."""
         pattern = self._patterns[role]
-        if pattern is None:
-            return []
         if pattern in _FIELDS:
             found = [getattr(entry, pattern)]
         else:
