@@ -15,7 +15,8 @@ from score_suite import markdown
 import krimpstream as ks
 
 METHODS: dict[str, dict[str, Any]] = {
-    "change-finder": {},
+    # The paper gives no settings for it. These suit long segments of independent values.
+    "change-finder": {"order": 0, "discount": 0.001, "smoothing": 1000, "threshold": 2, "warm_up": 4000},
     "kde-kl": {"windows": 2000},
     "cd-mkl": {"windows": 2000},
     "cd-area": {"windows": 2000},
