@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._arrays import Codes, grown
+from krimpstream._arrays import Codes
 from krimpstream._options import check_count, check_number
 from krimpstream.codetables.engine.building import finished_table, standard_cover
 from krimpstream.codetables.engine.threads import try_stretch
 from krimpstream.codetables.engine.trials import MIN_GAIN
-from krimpstream.codetables.engine.unions import RowCovers, examine_union, list_partners
+from krimpstream.codetables.engine.unions import PAIR, PARTNERS, RowCovers, examine_union, list_pairs
 from krimpstream.codetables.table import CodeTable
 from krimpstream.mining.ranking import RankedRows, rank_items
 from krimpstream.mining.tree import Batch
 from krimpstream.transactions.rows import as_transactions
 
 _ROUND_GROWTH = 0.015  # all estimates are made afresh once the table has gained this share of entries
-_PARTNERS = 64  # queued for an entry at a time, so that the queue does not grow with the square of the table
+_DRIFT = 0.5  # bits; every acceptance moves all estimates a little, which is no reason to queue them again
+_ENTRIES_A_CALL = 64  # between looks at the clock
 
 
 def slim(rows: Any, *, max_seconds: float | None = None, max_patterns: int | None = None) -> CodeTable:
@@ -62,7 +63,7 @@ class _Search:
         rows = self.cover.finder.rows
         self.covers = RowCovers(rows.codes.copy(), np.diff(rows.offsets).astype(np.int32))
         self.union = np.empty(2 * longest, np.int32)
-        self.gains = np.empty(0)
+        self.pairs = np.empty(_ENTRIES_A_CALL * PARTNERS, PAIR)
         self.queue: list[tuple[float, int, int]] = []
         self.tried = 0
         self.stopped: str | None = None
@@ -74,46 +75,40 @@ class _Search:
         """Queue the unions of all entries, and try them and those that they lead to. True if any was accepted."""
         before = self._total("entries")
         pairs = set()
-        for entry in self.cover.table.entries["usage"].nonzero()[0].tolist():
-            pairs.update(self._pairs_with(entry))
+        for first in range(0, before, _ENTRIES_A_CALL):
+            pairs.update(self._pairs_of(first, min(first + _ENTRIES_A_CALL, before)))
             if self._is_spent():
                 return False
-        self.queue = sorted(pairs)
+        self.queue = list(pairs)
+        heapq.heapify(self.queue)
         while self.queue and self._total("entries") <= before * (1 + _ROUND_GROWTH) and not self._is_spent():
             self._try_best()
         return self._total("entries") > before and not self.stopped
 
     def _load_kernels(self) -> None:
         """Compiling is not searching, so it happens before the clock starts."""
-        if len(self.cover.lists.rows):
-            self._pairs_with(0)
-            examine_union(self.cover, self.covers, 0, 1, self.union)
-            try_stretch(self.cover, _batch_of(self.union, 2, 1), 0, 0)
+        self._pairs_of(0, 0)
+        unused = self._total("entries")
+        examine_union(self.cover, self.covers, unused, unused, self.union)
+        try_stretch(self.cover, _batch_of(self.union, 0, 0), 0, 0)
 
     def _try_best(self) -> None:
         _, first, second = heapq.heappop(self.queue)
         gain, length, support = examine_union(self.cover, self.covers, first, second, self.union)
         if gain <= MIN_GAIN:
             return
-        if self.queue and -gain > self.queue[0][0] + MIN_GAIN:
+        if self.queue and gain + _DRIFT < -self.queue[0][0]:
             heapq.heappush(self.queue, (-gain, first, second))
             return
         self.tried += 1
         union = self._total("entries")
         self.cover = try_stretch(self.cover, _batch_of(self.union, length, support), 0, length, in_order=False)
         if self._total("entries") > union:
-            for pair in self._pairs_with(union):
+            for pair in self._pairs_of(union, union + 1):
                 heapq.heappush(self.queue, pair)
 
-    def _pairs_with(self, entry: int) -> list[tuple[float, int, int]]:
-        partners = self.cover.trial.changed
-        self.gains = grown(self.gains, len(partners))
-        gains = self.gains[: list_partners(self.cover, self.covers, entry, partners, self.gains)]
-        best = (gains > MIN_GAIN).nonzero()[0]
-        if len(best) > _PARTNERS:
-            best = best[np.lexsort((partners[best], -gains[best]))[:_PARTNERS]]
-        pairs = zip(gains[best].tolist(), partners[best].tolist(), strict=True)
-        return [(-gain, min(entry, other), max(entry, other)) for gain, other in pairs]
+    def _pairs_of(self, first: int, stop: int) -> list[tuple[float, int, int]]:
+        return self.pairs[: list_pairs(self.cover, self.covers, first, stop, self.pairs)].tolist()
 
     def _is_spent(self) -> bool:
         if self._total("patterns") >= self.max_patterns:

@@ -96,6 +96,8 @@ def _search(rows: FlatRows, holders: FlatRows, work: _Work, output: _Output) -> 
         root_rows = holders.codes[holders.offsets[root] : holders.offsets[root + 1]]
         if len(root_rows) < goal.min_support:
             break
+        if goal.closed and _has_twin(holders, root):
+            continue
         last = len(holders.offsets) if goal.closed else root
         present = _count_items(rows, root_rows, last, work.items, work.present)
         used = _project(rows, root_rows, root, last, present, goal.min_support, work)
@@ -105,6 +107,19 @@ def _search(rows: FlatRows, holders: FlatRows, work: _Work, output: _Output) -> 
         for place in range(present):
             work.items[work.present[place]].count = 0
     return _DONE
+
+
+@subkernel
+def _has_twin(holders: FlatRows, root: int) -> bool:
+    """Whether the next item is in the very same rows. Then no set under the root is closed, however long the rows."""
+    offsets, rows = holders
+    support = offsets[root + 1] - offsets[root]
+    if root + 2 == len(offsets) or offsets[root + 2] - offsets[root + 1] != support:
+        return False
+    place = offsets[root]
+    while place < offsets[root + 1] and rows[place] == rows[place + support]:
+        place += 1
+    return place == offsets[root + 1]
 
 
 @subkernel

@@ -73,11 +73,12 @@ def finished_table(
     kept = entries["usage"].nonzero()[0]
     patterns = entries.take(kept[np.lexsort((-entries["support"][kept], -entries["length"][kept]))])
     offsets = offsets_of(patterns["length"])
-    places = (patterns["start"] - offsets[:-1]).repeat(patterns["length"]) + np.arange(offsets[-1])
+    owners = np.arange(len(patterns)).repeat(patterns["length"])
+    items = cover.table.items[(patterns["start"] - offsets[:-1])[owners] + np.arange(len(owners))]
     usages = [patterns["usage"], cover.table.entries["usage"][:item_count], ranked.supports[item_count:]]
     return CodeTable(
         Vocabulary(ranked.items),
-        FlatRows(offsets, cover.table.items[places]),
+        FlatRows(offsets, items[np.lexsort((items, owners))]),
         np.concatenate(usages),
         np.concatenate([patterns["support"], ranked.supports]),
         rows=ranked.rows.row_count,

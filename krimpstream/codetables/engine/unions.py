@@ -5,10 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Codes, Floats
+from krimpstream._arrays import Codes
 from krimpstream._kernel import kernel, subkernel
 from krimpstream.codetables.engine.layout import Cover, Table
-from krimpstream.codetables.engine.trials import TOP, find_rows, growth
+from krimpstream.codetables.engine.trials import MIN_GAIN, TOP, find_rows, growth
+from krimpstream.mining.hints import inlined
+
+PAIR = np.dtype([("loss", np.float64), ("first", np.int32), ("second", np.int32)], align=True)  # loss is -gain
+PARTNERS = 64  # listed for an entry at a time, so that the list does not grow with the square of the table
 
 
 class RowCovers(NamedTuple):
@@ -19,35 +23,55 @@ class RowCovers(NamedTuple):
 
 
 @kernel
-def list_partners(cover: Cover, covers: RowCovers, entry: int, partners: NDArray[np.uint32], gains: Floats) -> int:
-    """List the entries that are used with this one, and the estimated gain of each union. Returns how many."""
+def list_pairs(cover: Cover, covers: RowCovers, first: int, stop: int, pairs: NDArray[Any]) -> int:
+    """For each entry in this range, list its most promising unions with the entries used with it. Returns how many."""
+    table, trial, listed = cover.table, cover.trial, 0
+    for entry in range(first, stop):
+        if table.entries[entry].usage == 0:
+            continue
+        best, size = pairs[listed : listed + PARTNERS], 0
+        for other in trial.changed[: _count_partners(cover, covers, entry)]:
+            gain, trial.sums[other] = _estimate(table, entry, np.int64(other), trial.sums[other]), 0
+            if gain > MIN_GAIN:
+                size = _keep_best(best, size, gain, min(entry, np.int64(other)), max(entry, np.int64(other)))
+        listed += size
+    return listed
+
+
+@inlined
+def _count_partners(cover: Cover, covers: RowCovers, entry: int) -> int:
+    """List in `changed` the entries that are used with this one, with how often in `sums`. Returns how many."""
     finder, lists, table, trial, _ = cover
-    start, length, sums, offsets = (
-        table.entries[entry].start,
-        table.entries[entry].length,
-        trial.sums,
-        finder.rows.offsets,
-    )
+    start, length, offsets = table.entries[entry].start, table.entries[entry].length, finder.rows.offsets
     if length == 1:
         numbers = finder.holders.codes[finder.holders.offsets[entry] : finder.holders.offsets[entry + 1]]
     else:
-        numbers = trial.rows[
-            : find_rows(finder, table.items[start : start + length], length - 1, trial.words, trial.rows)
-        ]
+        items = table.items[start : start + length]
+        numbers = trial.rows[: find_rows(finder, items, length - 1, trial.words, trial.rows)]
     _refresh(cover, covers, numbers)
     count = 0
     for number in numbers:
         used = covers.entries[offsets[number] : offsets[number] + covers.sizes[number]]
         if _count_of(used, entry, entry):
-            for other in used:
-                partners[count] = other
-                count += sums[other] == 0 and other != entry
-                sums[other] += lists.rows[number].weight
-    sums[entry] = 0
-    for place in range(count):
-        gains[place] = _estimate(table, entry, np.int64(partners[place]), sums[partners[place]])
-        sums[partners[place]] = 0
+            for place in range(len(used)):
+                trial.changed[np.uint64(count)] = other = np.uint32(used[place])
+                count += (trial.sums[other] == 0) & (other != entry)
+                trial.sums[other] += lists.rows[number].weight
+    trial.sums[entry] = 0
     return count
+
+
+@subkernel
+def _keep_best(best: NDArray[Any], size: int, gain: float, first: int, second: int) -> int:
+    """Insert the pair among the best so far, which are in order of falling gain. Returns their new number."""
+    place = size
+    while place and best[place - 1].loss > -gain:
+        if place < len(best):
+            best[place] = best[place - 1]
+        place -= 1
+    if place < len(best):
+        best[place].loss, best[place].first, best[place].second = -gain, first, second
+    return min(size + 1, len(best))
 
 
 @kernel
@@ -80,7 +104,7 @@ def _count_of(used: Codes, first: int, second: int) -> int:
     return count
 
 
-@subkernel
+@inlined
 def _estimate(table: Table, first: int, second: int, together: int) -> float:
     """The gain if the union took the place of its two parts wherever both are used, and nothing else changed."""
     if together == 0:
@@ -101,7 +125,7 @@ def _refresh(cover: Cover, covers: RowCovers, numbers: Codes) -> None:
     """Cover the stale ones among these rows."""
     (offsets, codes), table, marks = cover.finder.rows, cover.table, cover.trial.marks
     for number in numbers:
-        row: Any = cover.lists.rows[number]
+        row = cover.lists.rows[number]
         if not row.stale:
             continue
         end = offsets[number]
