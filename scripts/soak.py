@@ -3,8 +3,9 @@
     python scripts/soak.py soak [--rows 50000000] [--method calibrated]
     python scripts/soak.py update
     python scripts/soak.py keys [--keys 1000] [--rows 20000] [--method calibrated]
+    python scripts/soak.py threads [--rows 400000] [--method calibrated]
 
-Times are CPU time in the detector, without the making of the rows. The exit code is 1 if a target is missed.
+Times leave out the making of the rows, and are CPU time except for threads. The exit code is 1 if a target is missed.
 """
 
 import argparse
@@ -129,9 +130,22 @@ def keys(method: str, key_count: int, rows_a_key: int) -> bool:
     return before + 1000 * (peak_megabytes() - before) / key_count <= MOST_MEGABYTES
 
 
+def threads(method: str, count: int) -> bool:
+    """Eight keys on one thread and on all, by the clock: run it on an idle machine."""
+    warm_up(method)
+    rows = ks.Transactions(row for batch in batches(count, new_items=False) for row in batch)
+    rates = []
+    for thread_count in (1, None):
+        started = time.perf_counter()
+        ks.detect_by_key(rows, np.arange(count) % 8, method=method, threads=thread_count)
+        rates.append(count / (time.perf_counter() - started))
+    print(f"one thread: {rates[0]:,.0f} rows/s; all: {rates[1]:,.0f} rows/s")
+    return rates[1] > rates[0]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=["soak", "update", "keys"])
+    parser.add_argument("part", choices=["soak", "update", "keys", "threads"])
     parser.add_argument("--method", choices=METHODS)
     parser.add_argument("--rows", type=int)
     parser.add_argument("--keys", type=int, default=1000)
@@ -140,6 +154,8 @@ def main() -> None:
         met = soak(asked.method or "calibrated", asked.rows or 50_000_000)
     elif asked.part == "update":
         met = update_rates([asked.method] if asked.method else list(METHODS), asked.rows or 200_000)
+    elif asked.part == "threads":
+        met = threads(asked.method or "calibrated", asked.rows or 400_000)
     else:
         met = keys(asked.method or "calibrated", asked.keys, asked.rows or 20_000)
     print("target met" if met else "target missed")
