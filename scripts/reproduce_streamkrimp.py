@@ -84,9 +84,9 @@ class Trial:
 def run_trials(name: str, seeds: range, *, defaults: bool = False) -> list[Trial]:
     trials = []
     for seed in seeds:
-        stream, started = make_stream(name, seed=seed), time.perf_counter()
+        stream, started = make_stream(name, seed=seed), time.process_time()
         result = ks.detect(stream.rows, method="streamkrimp", **({} if defaults else paper_options(name)))
-        trials.append(Trial(stream, result, time.perf_counter() - started))
+        trials.append(Trial(stream, result, time.process_time() - started))
     return trials
 
 
@@ -169,10 +169,10 @@ def figure_3(name: str) -> Figure:
     figure = Figure((7, 2.6), layout="constrained")
     left, right = figure.subplots(1, 2)
     left.plot(blocks, [table.sizes(alphabet)[0] / table.end for table in tables], ".-", color=COLOURS[0])
-    left.set(xlabel=f"blocks of {name}", ylabel="bits a row")
+    left.set(xlabel=f"blocks of {name}", ylabel="bits a row", xticks=blocks[::2])
     right.plot(blocks[1:], rates, ".-", color=COLOURS[0])
     right.axhline(0.02, color="grey", linestyle=":")
-    right.set(xlabel=f"blocks of {name}", ylabel="improvement rate")
+    right.set(xlabel=f"blocks of {name}", ylabel="improvement rate", xticks=blocks[::2])
     return figure
 
 
@@ -226,7 +226,7 @@ def main() -> None:
     show("Table 1: ours (the paper's)", table_1(sets))
     trials = {name: run_trials(f"classes/{name}", arguments.seeds, defaults=arguments.defaults) for name in sets}
     show("Table 2: ours (the paper's)", table_2(trials))
-    show("Speed, coding the rows included", speed_table(trials))
+    show("Speed by CPU time, coding the rows included", speed_table(trials))
     draw(trials, arguments.figures, quick=arguments.quick)
     if astray := [name for name, runs in trials.items() if strays(name, runs)]:
         sys.exit(f"outside the tolerances of Table 2: {', '.join(astray)}")
