@@ -10,7 +10,9 @@ from typing import Any
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer each dataclass parameter of a command as that dataclass's fields."""
     parameters = inspect.signature(command).parameters
-    groups = {name: each.annotation for name, each in parameters.items() if dataclasses.is_dataclass(each.annotation)}
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in parameters.items() if dataclasses.is_dataclass(each.annotation)
+    }
     flags = [each for name, each in parameters.items() if name not in groups]
     flags += [flag for group in groups.values() for flag in _fields(group).values()]
 

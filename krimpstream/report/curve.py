@@ -32,6 +32,11 @@ class Curve(NamedTuple):
     label_before: str
     sampled: bool
 
+    def joined(self) -> tuple[Floats, Floats]:
+        """The rows and the bits of all stretches, as one line."""
+        rows, bits, _ = zip(*self.stretches, strict=True)
+        return np.concatenate(rows), np.concatenate(bits)
+
 
 def bits_curve(result: Segmentation, axis: Axis, budget: float = OCCURRENCES) -> Curve | None:
     """None if the result holds no rows to measure."""

@@ -99,11 +99,16 @@ def draw_chart(curve: Curve, axis: Axis) -> Chart:
     margin = max(np.ptp(heights) * 0.12, heights.max() * 0.05, 0.01)
     low, high = max(heights.min() - margin, 0), heights.max() + margin
     levels = [Label((level - low) / (high - low), f"{level:,.10g}") for level in round_values(low, high, 6)]
-    chart = Chart("", "", "", [level for level in levels if level.share < 0.96])
+    all_rows, all_bits = curve.joined()
+    chart = Chart(
+        _polyline(axis.shares(all_rows), (all_bits - low) / (high - low)),
+        "",
+        "",
+        [level for level in levels if level.share < 0.96],
+    )
     for rows, bits, before in curve.stretches:
-        x, y = axis.shares(rows), (bits - low) / (high - low)
-        chart.line += _polyline(x, y)
         if before is not None:
+            x, y = axis.shares(rows), (bits - low) / (high - low)
             above = (before - low) / (high - low)
             chart.line_before += _polyline(x, above)
             chart.gap += _polyline(np.append(x, x[::-1]), np.append(y, np.maximum(above, y)[::-1])) + "Z"

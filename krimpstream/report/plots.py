@@ -98,10 +98,11 @@ def _draw_segments(ax: Axes, result: Segmentation, axis: Axis, band: tuple[float
 
 
 def _draw_curve(ax: Axes, curve: Curve, axis: Axis) -> None:
+    all_rows, all_bits = curve.joined()
+    ax.plot(_x(axis, all_rows), all_bits, color=INK, linewidth=1.3, label=curve.label, zorder=3)
     for index, (rows, bits, before) in enumerate(curve.stretches):
-        x = _x(axis, rows)
-        ax.plot(x, bits, color=INK, linewidth=1.3, label=curve.label if index == 0 else None)
         if before is not None:
+            x = _x(axis, rows)
             ax.plot(x, before, color=ACCENT, linewidth=0.9, label=curve.label_before if index == 1 else None)
             ax.fill_between(x, bits, np.maximum(bits, before), color=ACCENT, alpha=0.2, linewidth=0)
     _legend(ax)

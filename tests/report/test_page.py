@@ -110,7 +110,7 @@ def test_a_million_rows_are_sampled_into_a_small_page(page_of):
     rows = Transactions._from_flat(flat, Vocabulary(["tea", "jam", "milk"]))
     segments = [result.segments[0], Segment(4, len(rows), 1)]
     page = page_of(replace(result, rows=len(rows), segments=segments, _transactions=rows))
-    assert "measured on a sample" in page.text
+    assert "explains. The lines are measured on a sample" in page.text
     assert len(page.html) < 30_000
 
 
