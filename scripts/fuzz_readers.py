@@ -161,6 +161,8 @@ def main() -> None:
             outcome = "slow"
             print(f"case {number}: slow", flush=True)
         outcomes[outcome] += 1
+        if outcomes.total() % 10_000 == 0:
+            print(f"{outcomes.total():,} cases in {time.process_time():.0f} s", file=sys.stderr)
     findings = outcomes.total() - outcomes["read"] - outcomes["refused"]
     print(
         f"{outcomes.total():,} cases: {outcomes['read']:,} read, {outcomes['refused']:,} refused, {findings} findings"

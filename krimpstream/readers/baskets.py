@@ -36,7 +36,10 @@ def without_label(text: str) -> str:
 
 @storable("basket-syntax")
 class BasketSyntax:
-    """Parses one file's lines, after the first `start`. An `annotated` file is in SPMF's or KRIMP's format."""
+    """Parses one file's lines, after the first `start`. An `annotated` file is in SPMF's or KRIMP's format.
+
+    With no `separator`, the baskets so far had one item each, and the first longer one decides.
+    """
 
     def __init__(self, separator: str, start: int, *, annotated: bool = False, labelled: bool = False) -> None:
         self.separator, self.start, self.annotated, self._labelled = separator, start, annotated, labelled
@@ -65,12 +68,16 @@ class BasketSyntax:
                 notes.count(COMMENTS, line)
                 return None
             if is_bracketed(text) and not re.search(r"[\]}]", text[:-1]):
-                return cell_items(text, ",") if "," in text or "'" in text else split_line(text[1:-1], self.separator)
+                return cell_items(text, ",") if "," in text or "'" in text else text[1:-1].split()
+        if not self.separator and (mark := re.search(r"[\t;|,]", text) or re.search(" ", text.strip())):
+            self.separator = mark[0]
+        if not self.separator:
+            return split_line(text, ",")
         if '"' not in text:
             return text.split(None if self.separator == " " else self.separator, MAX_ROW_ITEMS)
         if is_unclosed(text, self.separator):
             raise MalformedLine(f"line {line} opens a quote that it does not close; remove it, or join the lines")
-        return split_line(text, "\0" if self.separator == "\n" else self.separator)
+        return split_line(text, self.separator)
 
     def _annotated(self, text: str, line: int, notes: Notes) -> list[str] | None:
         self._is_krimp |= text.startswith("fic-")

@@ -27,7 +27,6 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # What Western text hardly has: three accented letters in a row, or a symbol within a word.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[A-Za-z\xc0-\xff][\xa3\xa5\xaf\xb3\xb9\xbc-\xbf][a-z\xc0-\xff]")
 _COMMON_CJK = re.compile(rb"(?:[\x00-\x7f]|[\xb0-\xd7][\xa1-\xfe])+")
-_LAST_HANGUL = 0xC8
 _UNDEFINED_IN_CP1252 = re.compile(rb"[\x81\x8d\x8f\x90\x9d]")
 
 
@@ -70,8 +69,8 @@ class Decoder:
             self._waiting = b""
             raise line_too_long(self.lines + 1)
         text = self._text(data, notes)
-        if "\r" in text:
-            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if "\r" in text and "\r" in (text := text.replace("\r\n", "\n")):
+            text = text.replace("\r\n", "\n").replace("\r", "\n")  # a doubled carriage return, or an old Mac's
         chunk = Chunk(text.replace("\ufeff", "").removesuffix("\x1a"), self.lines + 1)
         if len(text) > MAX_LINE_LENGTH and len(text.partition("\n")[0]) > MAX_LINE_LENGTH:
             self.lines += text.count("\n")
@@ -191,6 +190,13 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return None
 
 
+def _is_korean(text: str) -> bool:
+    """Chinese read as Korean gives syllables at random. Those of real words mostly end in a vowel or a plain sound."""
+    syllables = [ord(character) - 0xAC00 for character in text if "가" <= character <= "힣"]
+    plain = sum(syllable % 28 in (0, 1, 4, 8, 16, 17, 21) for syllable in syllables)
+    return len(syllables) == len(text) and plain >= 0.85 * len(syllables)
+
+
 def _code_page(data: bytes) -> str:
     """The likeliest Windows code page, judged on the words that are not ASCII: the rest is the same in all."""
     words = [word for word in re.split(rb"[\x00-\x2f;]+", data) if not word.isascii()]
@@ -202,7 +208,7 @@ def _code_page(data: bytes) -> str:
     if (
         pairs and min(pairs) < 0xC0 and all(map(_COMMON_CJK.fullmatch, words))
     ):  # short lists of names are too little for the library to go on
-        return "cp949" if max(pairs[::2]) <= _LAST_HANGUL else "gbk"
+        return "cp949" if _is_korean(pairs.decode("cp949", "replace")) else "gbk"
     from charset_normalizer import from_bytes
 
     is_alphabetic = all(map(_CASED_WORD.fullmatch, re.findall(rb"[\x80-\xff]+", b" ".join(words))))

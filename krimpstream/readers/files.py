@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, TypeVar
 
+import numpy as np
+
 from krimpstream.errors import InputError
 from krimpstream.readers.arff import ArffSyntax
 from krimpstream.readers.assembly import Assembly
@@ -79,6 +81,8 @@ class Reading:
         if not rows.occurrences:
             why = "; ".join(self._notes.messages()) or "the cells are empty"
             raise InputError(f"no row holds an item ({why}); check --format and --item")
+        if empty := int((np.diff(rows._flat.offsets) == 0).sum()):
+            self._notes.say(f"rows without any item, kept as empty rows: {empty:,}")
         return rows
 
     def _separator(self) -> str | None:

@@ -23,7 +23,7 @@ def settled_options(format: str, plan: Plan, separator: str | None, options: Rea
     """The options as given or guessed, leaving out those that play no part."""
     settled: dict[str, Any] = {"format": format}
     settled |= {role: ",".join(getattr(plan, role)) or getattr(options, role) for role in ROLES}
-    settled["separator"] = None if separator in (None, "\n") else separator_name(separator or "")
+    settled["separator"] = None if separator in (None, "", "\n") else separator_name(separator or "")
     given = {name: value for name, value in vars(options).items() if value != getattr(ReadOptions, name)}
     return {name: value for name, value in (given | settled).items() if value is not None}
 

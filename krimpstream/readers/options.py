@@ -1,5 +1,6 @@
 """The options of `read`, checked once."""
 
+import codecs
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -96,6 +97,8 @@ def _separator(value: object) -> str:
 
 def _check_encoding(name: str) -> None:
     try:
-        "a".encode(name).decode(name, "replace")
+        is_usable = bool("a".encode(name)) and not re.search("escape|idna|punycode", codecs.lookup(name).name)
     except (LookupError, TypeError, ValueError):
-        raise InputError(f"{name!r} is no text encoding; try utf-8, utf-16 or a code page such as cp1252") from None
+        is_usable = False
+    if not is_usable:
+        raise InputError(f"{name!r} is no encoding of text files; try utf-8, utf-16 or a code page such as cp1252")

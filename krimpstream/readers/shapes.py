@@ -1,5 +1,6 @@
 """Guessing from a sample whether columns hold a till's lines, baskets, flags or a table, and which column is which."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -61,6 +62,8 @@ def _shape(sample: Sample, plan: Plan, wanted: str | None, is_log: bool, notes: 
     content = {name: cells for name, cells in free.items() if not naming.is_id_name(name)} or free
     if wanted == "baskets" or (wanted is None and (plan.item or (len(content) == 1 and naming.item_columns(content)))):
         plan.item = plan.item or list(content)
+        if not plan.item:
+            raise InputError(f"no column of {listed(list(sample))} is left for the items; name one with --item")
         return "baskets"
     flags = flag_columns(free, insist=wanted == "onehot")
     if not flags and wanted != "onehot":
@@ -146,7 +149,7 @@ def _list_separator(name: str, sample: Sample, plan: Plan, expected: bool) -> st
         return None
     plural = naming.is_named(name, naming.ITEM_LIST)
     for mark in "|;,":
-        if share(lambda cell, mark=mark: mark in cell, cells) > (0.1 if plural else 0.5):  # type: ignore[misc]
+        if share(re.compile(f"[{mark}]").search, cells) > (0.1 if plural else 0.5):
             return mark
     pieces = [piece for cell in set(cells) for piece in cell.split()]
     return " " if plural and len(pieces) > 2 * len(set(pieces)) else None

@@ -60,8 +60,8 @@ def guess_later_syntax(first: Syntax, lines: Sequence[str], suffix: str, options
     has_header = isinstance(own, GridSyntax) and own.layout.start > 0 and unnamed(2) not in own.layout.names
     if isinstance(first, LogSyntax) and isinstance(own, BasketSyntax | LogSyntax):
         return first  # with the templates so far
-    if isinstance(first, BasketSyntax) and not first.annotated and getattr(own, "separator", "") in (" ", ONE_COLUMN):
-        options = replace(options, separator=first.separator) if first.separator != ONE_COLUMN else options
+    if isinstance(first, BasketSyntax) and not first.annotated and getattr(own, "separator", "") == " ":
+        options = replace(options, separator=first.separator or None)
     if isinstance(first, GridSyntax) and not has_header and (layout := first.resumed(lines[0], 1)):
         return GridSyntax(first.separator, layout)
     return guess_syntax(lines, suffix, options, notes)
@@ -87,7 +87,9 @@ def _separated_or_log(
         return GridSyntax(separator, layout._replace(start=skipped))
     if options.format is None and _are_quoted_lists(content):
         return GridSyntax(separator, Layout(skipped, ("items",)))
-    return BasketSyntax(separator, skipped)
+    if options.separator is None and not any(" " in text or separator in text for text in content):
+        return BasketSyntax("", skipped)
+    return BasketSyntax("," if separator == ONE_COLUMN else separator, skipped)
 
 
 def _is_log(content: list[str], suffix: str) -> bool:

@@ -100,6 +100,11 @@ def test_no_basket_is_taken_for_a_header_or_an_id(seed):
         assert sets(read(joined(row + [""] * (width - len(row)) for row in rows), "a.csv")) == sets(rows)
 
 
+@pytest.mark.parametrize("separator", ", ;\t")
+def test_the_separator_may_first_appear_late(separator):
+    assert set(read("tea\n" * 2000 + f"tea{separator}jam\n")[-1]) == {"tea", "jam"}
+
+
 def test_codes_are_those_of_the_same_rows_in_memory():
     rows, direct = read(joined(baskets())), ks.Transactions(baskets())
     assert list(rows.vocabulary) == list(direct.vocabulary)

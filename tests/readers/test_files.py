@@ -60,6 +60,8 @@ def test_encodings_and_line_ends(encoding, end, monkeypatch):
         ("cp1251", "молоко,хлеб,зелёный чай\nсахар,масло,молоко\n"),
         ("cp1250", "masło,żółty ser,mąka\njabłka,śmietana,masło\n"),
         ("cp932", "牛乳,おにぎり,コーヒー\nお茶,パン,牛乳\n"),
+        ("cp949", "우유,빵,계란,사과\n맥주,라면,김치,우유\n"),
+        ("gbk", "可乐,面包,咖啡\n蛋糕,绿茶,橙\n"),
         ("gbk", "牛奶,面包,鸡蛋,苹果\n大米,牛奶,啤酒,水果\n"),
     ],
 )

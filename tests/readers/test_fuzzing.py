@@ -4,7 +4,9 @@ from pathlib import Path
 
 import pytest
 
+import krimpstream as ks
 from krimpstream.readers import decoding, delimited
+from tests.readers.helpers import read
 
 
 @pytest.fixture
@@ -20,3 +22,13 @@ def fuzzer(monkeypatch):
 def test_damaged_files_raise_only_our_errors(fuzzer):
     outcomes = Counter(map(fuzzer.run_case, range(1000)))
     assert min(outcomes["read"], outcomes["refused"]) > 200
+
+
+def test_finding_no_column_left_for_the_items():
+    with pytest.raises(ks.InputError, match="left for the items"):
+        read('{"items": "tea"}\n' * 2, format="baskets", label="items")
+
+
+def test_finding_a_codec_that_is_no_encoding():
+    with pytest.raises(ks.InputError, match="no encoding"):
+        read("tea\\å", encoding="unicode_escape")
