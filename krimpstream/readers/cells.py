@@ -23,7 +23,7 @@ def clean(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell.translate(_SPACES)).encode("utf-8", "replace").decode()
     cell = cell.strip(_BLANKS)
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+    return cell[2:-1].strip(_BLANKS) if cell.startswith('="') and cell.endswith('"') else cell
 
 
 def cell_text(value: Any) -> str:

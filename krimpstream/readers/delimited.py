@@ -18,7 +18,7 @@ from krimpstream.readers.notes import BLANK_LINES, COMMENTS, MalformedLine, Note
 
 ARROW_FROM = 1 << 20  # characters; less is parsed sooner than pyarrow is imported
 MAX_CELL_LINES = 1000
-_END = "\ue001"
+_END = "\ue001"  # a private character, put after a line to see whether it lands in a cell of its own
 
 
 def split_line(text: str, separator: str) -> list[str]:

@@ -11,7 +11,7 @@ from krimpstream.readers.limits import check_distinct_items
 from krimpstream.readers.plans import Plan
 from krimpstream.transactions.flat import FlatRows, from_pairs, offsets_of
 
-_UNNAMED = "\ue002"
+_UNNAMED = " "  # marks a code; no clean cell starts with a space
 
 
 def record_items(record: Mapping[str, str], plan: Plan) -> list[str]:

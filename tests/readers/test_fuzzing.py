@@ -32,3 +32,7 @@ def test_finding_no_column_left_for_the_items():
 def test_finding_a_codec_that_is_no_encoding():
     with pytest.raises(ks.InputError, match="no encoding"):
         read("tea\\å", encoding="unicode_escape")
+
+
+def test_finding_an_item_that_is_a_private_character():
+    assert set(read("order,item\n1,\ue002\n1,tea\n")[0]) == {"\ue002", "tea"}
