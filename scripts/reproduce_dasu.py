@@ -15,9 +15,11 @@ from score_suite import markdown
 
 import krimpstream as ks
 from krimpstream._arrays import Floats
+from krimpstream.detectors.kdq.tree import Tree, build_tree
 
 KDQ: dict[str, Any] = {"windows": 10_000, "alpha": 0.01, "persistence": 0.05, "bootstraps": 500, "cell_points": 100}
-KDQ_1D: dict[str, Any] = {"windows": 1000, "alpha": 0.0002, "bootstraps": 1000}
+# The paper asks 1,000 samples for an alpha of 0.0002, which can only give the largest, as 0.001 does.
+KDQ_1D: dict[str, Any] = {"windows": 1000, "alpha": 0.001, "bootstraps": 1000}
 KIFER: dict[str, Any] = {"windows": 1000, "horizon": 20_000, "alpha": 0.05}
 
 # A line: the kind of stream, its step, what differs from the settings above, and the paper's counts.
@@ -86,6 +88,13 @@ TABLES: dict[str, list[Line]] = {
         ("Nσ", 0.06, {"statistic": "xi"}, (57, 25, 4, 17)),
         ("Nσ", 0.06, {}, (61, 18, 9, 20)),
     ],
+    "Table 9: U with twice the step": [
+        ("U", 0.02, {"statistic": "ks"}, (10, 15, 3, 74)),
+        ("U", 0.02, {"statistic": "phi"}, (90, 6, 8, 3)),
+        ("U", 0.02, {"statistic": "xi"}, (81, 10, 2, 8)),
+        ("U", 0.02, {}, (72, 12, 7, 15)),
+        ("U", 0.02, {"root": "unit"}, (72, 12, 7, 15)),
+    ],
 }
 
 # For each kind of stream, the start and the range of each parameter that walks.
@@ -99,6 +108,13 @@ WALKS: dict[str, list[tuple[float, float, float]]] = {
     "Nσ": [(0.2, 0, 0.4)],
 }
 UNIVARIATE = ("U", "Nμ", "Nσ")
+
+
+class UnitKdq(ks.Kdq):
+    """With the paper's root, the unit interval, in place of the reference window's range."""
+
+    def _partition(self, reference: Floats) -> Tree:
+        return build_tree(reference, KDQ["cell_points"], self.cell_side, (np.zeros(1), np.ones(1)))
 
 
 def group(kind: str, parameters: tuple[float, ...], random: np.random.Generator) -> Floats:
@@ -134,7 +150,8 @@ def run(line: Line, groups: int, seed: int) -> Counts:
     if "statistic" in options:
         detector = ks.Kifer(**KIFER | options)
     else:
-        detector = ks.Kdq(**KDQ | (KDQ_1D if kind in UNIVARIATE else {}) | options, seed=seed)
+        cls = UnitKdq if options.pop("root", None) else ks.Kdq
+        detector = cls(**KDQ | (KDQ_1D if kind in UNIVARIATE else {}) | options, seed=seed)
     random, starts = np.random.default_rng(seed), []
     for parameters in walk(kind, step, groups, seed):
         points = group(kind, parameters, random)

@@ -13,21 +13,14 @@ class CdMkl(DensityDetector):
 
     Parameters
     ----------
-    windows
-        The size of the test window, or several sizes to run at once. The paper's is 2,000.
-    alpha
-        The probability that one score passes the threshold with no change. It sets the paper's e(w).
-    adapter
-        How transactions become numbers: "code-length" (the default), "types" or "projection". "numeric" takes every
-        row as a number. By default, the first row decides.
-    seed
-        For the resampling and the adapter.
+    windows, alpha, adapter, seed
+        As for `CdArea`.
 
     Examples
     --------
     >>> import numpy as np
     >>> values = np.random.default_rng(0).normal(size=4000)
-    >>> values[2500:] += 8
+    >>> values[2500:] /= 100
     >>> [change.row for change in CdMkl(seed=0).update_many(values)]
     [2500]
 

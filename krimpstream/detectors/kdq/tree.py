@@ -51,17 +51,17 @@ class _Builder:
         return tree
 
 
-def build_tree(points: Floats, cell_points: int, cell_side: float) -> Tree:
+def build_tree(points: Floats, cell_points: int, cell_side: float, box: tuple[Floats, Floats] | None = None) -> Tree:
     """Halve every box that holds `cell_points` or more, not all equal, and is wider than `cell_side` of the root.
 
     The outermost cells reach to infinity. An axis on which the points agree has nothing to halve, so it is cut on
     both sides of their value, where later points can show that it has begun to vary.
     """
     builder, root = _Builder(), 0
-    low, high = _root_box(points)
+    low, high = box or _root_box(points)
     for axis in _constant_axes(points):
-        above = builder.cut(root, axis, low[axis]) + 1
-        root = builder.cut(above, axis, math.nextafter(low[axis], math.inf))
+        above = builder.cut(root, axis, points[0, axis]) + 1
+        root = builder.cut(above, axis, math.nextafter(points[0, axis], math.inf))
     varying = np.flatnonzero(low < high).tolist()
     height = len(varying) * math.ceil(-math.log2(cell_side))
     boxes = [(root, 0, np.arange(len(points)), low, high)]
