@@ -94,8 +94,10 @@ def _item_within(sample: Sample, transaction: str, runs: list[int]) -> str | Non
     spread = {name: len(set(zip(groups, cells, strict=True))) for name, cells in sample.items()}
     varying = [name for name in sample if spread[name] > 1.1 * len(runs)]
     words = [name for name in varying if share(is_typed, sample[name]) < 0.5]
-    if len(sample) > 2 and (len(set(runs)) == 1 or len(words) > 3):  # repeated measures, or a table sorted by a number
+    if len(sample) > 2 and len(words) > 3:  # a table that is sorted by a number
         return None
+    if len(sample) > 2 and len(set(runs)) == 1:  # perhaps the same measures, repeated for each subject
+        words = [name for name in words if len(set(sample[name])) > runs[0]]
     may_be_numbers = len(sample) == 2 or (len(sample) == 3 and transaction == unnamed(1) and len(runs) >= 10)
     candidates = [
         name

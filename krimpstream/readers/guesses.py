@@ -1,5 +1,6 @@
 """Telling the user how the input was read, in the flags that would change it."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 from itertools import islice
@@ -10,6 +11,7 @@ from krimpstream.readers.options import ROLES, ReadOptions, separator_name
 from krimpstream.readers.plans import Plan
 
 _COMPARED_ITEMS = 100_000
+_ROUNDED_CODE = re.compile(r"\d[.,]\d{1,5}E\+1\d")
 _MEANINGS = {
     "baskets": "baskets, one a line",
     "long": "long format, one line an item",
@@ -32,6 +34,9 @@ def note_lookalikes(items: Iterable[Any], notes: Notes) -> None:
     """Milk and milk may be one product or two codes, so they stay apart, and the user is told."""
     first: dict[str, str] = {}
     for item in islice(items, _COMPARED_ITEMS):
+        if _ROUNDED_CODE.fullmatch(item):
+            notes.warn(f"items such as {item} are long codes that a spreadsheet rounded; export that column as text")
+            return
         form = unicodedata.normalize("NFKC", item).casefold().rstrip(".")
         if len(form) > 2 and first.setdefault(form, item) != item:
             notes.say(

@@ -1,10 +1,9 @@
 """Where the data starts in rows of cells, and whether a header names its columns."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise, zip_longest
+from itertools import pairwise
 from typing import NamedTuple
 
 from krimpstream._storable import storable
@@ -16,23 +15,31 @@ from krimpstream.readers.evidence import (
     has_repeats,
     holds_baskets,
     is_serial,
-    is_typed,
     long_columns,
     numbered_tail,
     share,
 )
+from krimpstream.readers.headers import (
+    MAX_TITLE_ROWS,
+    Rows,
+    columns_of,
+    find_header,
+    is_units,
+    lists_items,
+    pattern_like,
+    trimmed,
+    wants_columns,
+)
 from krimpstream.readers.notes import Notes
-from krimpstream.readers.numbers import is_missing, is_number
+from krimpstream.readers.numbers import is_missing
 from krimpstream.readers.onehot import is_flag
 from krimpstream.readers.options import ReadOptions
 from krimpstream.readers.times import is_date
 
-MAX_TITLE_ROWS = 25
 _JUDGED_CELLS = 50_000
+_TITLE = re.compile(r"\b(export(ed)?|report|generated|baskets|transactions)\b", re.IGNORECASE)
 _COMMENT = re.compile(r"(#+|%+|//)(\s|$)|```")
 _DECIMAL = re.compile(r"-?\d+[.,]\d+")
-
-Rows = Sequence[Sequence[str]]
 
 
 @storable("grid-layout")
@@ -67,148 +74,44 @@ def find_layout(raw_rows: Rows, options: ReadOptions, notes: Notes, *, spaced: b
     if not rows:
         return Layout(0)
     after_gap = [False] + [not any(cleaned[place - 1]) for place in places[1:]]
-    header = None if options.header is False else _find_header(rows, after_gap, options, spaced)
-    titles = _count_titles(rows, after_gap, options) if header is None else header
+    header = None if options.header is False else find_header(rows, after_gap, options, spaced)
+    titles = header if header is not None else 0 if options.header is False else _count_titles(rows, after_gap)
     if titles:
         notes.warn(f"title lines left out above the data: {titles} (from {' '.join(filter(None, rows[0])):.60})")
     if header is None:
         layout = _without_header(rows[titles:], options, notes, spaced)
         return layout._replace(start=places[titles] if titles or layout.names else 0)
-    has_units = _is_units(rows[header + 1 : header + 200])
+    has_units = is_units(rows[header + 1 : header + 200])
     if has_units:
         notes.warn(f"left out line {places[header + 1] + 1}, which seems to give the columns' units")
     return _with_header(rows[header], rows[header + 1 + has_units :])._replace(start=places[header + has_units] + 1)
 
 
-def _trimmed(row: Sequence[str]) -> Sequence[str]:
-    return row[: max((place + 1 for place, cell in enumerate(row) if cell), default=0)]
-
-
-def _columns(rows: Rows) -> list[tuple[str, ...]]:
-    return list(zip_longest(*rows, fillvalue=""))
-
-
-def _wants_columns(options: ReadOptions) -> bool:
-    return options.format in ("long", "table", "onehot") or bool(options.named_columns())
-
-
-def _find_header(rows: Rows, after_gap: list[bool], options: ReadOptions, spaced: bool) -> int | None:
-    """The row that names the columns: one that is fuller than all above it, or that follows a blank row."""
-    wanted = {naming.plain_name(part) for name in options.named_columns() for part in (name, *name.split(","))}
-    wanted = {name for name in wanted if not name.isdigit()}
-    ranks, fullest = {}, 0
-    for place, row in enumerate(rows[:MAX_TITLE_ROWS]):
-        filled = [cell for cell in row if cell]
-        if len(filled) > fullest or after_gap[place]:
-            asked = sum(naming.plain_name(cell) in wanted for cell in filled)
-            usual = sum(map(naming.is_usual_name, filled))
-            body = rows[place + 1 :]
-            if usual > 1 or body.count(row) <= len(body) // 20:  # joined files repeat their header, but seldom
-                body = [other for other in body if other != row]
-            may_be = usual > 1 or not spaced or _wants_columns(options) or _tops_numbers(row, body)
-            if asked or (may_be and _is_header(row, body, usual, options, place)):
-                ranks[place] = asked, len(filled), usual
-        fullest = max(fullest, len(filled))
-    return max(ranks, key=ranks.__getitem__, default=0 if options.header else None)
-
-
-def _tops_numbers(row: Sequence[str], body: Rows) -> bool:
-    is_even = len(body) > 2 and all(len(other) == len(row) for other in body)
-    return is_even and not any(map(is_typed, row)) and any(share(is_typed, cells) == 1 for cells in _columns(body))
-
-
-def _is_header(row: Sequence[str], body: Rows, usual: int, options: ReadOptions, place: int) -> bool:
-    names = [cell for cell in row if cell]
-    if not body:
-        return usual > max(1, len(names) // 3) or (place == 0 and _wants_columns(options))
-    columns = _columns(body)
-    regular = sum(len(_trimmed(other)) <= len(row) <= len(other) + 1 for other in body) >= 0.75 * len(body)
-    if sum(map(is_typed, names)) > len(names) / 2:
-        return place == 0 and _is_numeric_header(names, columns, regular)
-    seen = Counter(cell for other in body for cell in other if cell)
-    if sum(name in seen for name in names) > (len(names) // 2 if usual > 1 else len(names) // 10):
-        return False
-    if _lists_items(names) and (place == 0 or len(names) > 1):
-        return share(_like(names[-1]).fullmatch, list(seen)) < 0.5
-    if len(names) == 1 and len(row) != 2:
-        return len(columns) == 1 and place == 0 and (usual > 0 or _wants_columns(options))
-    if not regular or 2 * len(names) < sum(map(any, columns)):
-        return usual > 1 and len(row) >= max(len(_trimmed(other)) for other in body[:3])
-    if usual > 1 or (place == 0 and _wants_columns(options)):
-        return True
-    chance = math.prod(_chance_of_data(name, cells) for name, cells in zip(row, columns, strict=False) if name)
-    if holds_baskets(body) and share(is_number, list(seen)) < 0.5:
-        return chance < 0.01 and len({len(_trimmed(other)) for other in body}) == 1 and options.format != "baskets"
-    return chance < (0.2 if place == 0 else 0.02) * (3 if usual else 1) and options.format != "baskets"
-
-
-def _lists_items(names: Sequence[str]) -> bool:
-    """Whether the header ends in "items", or in "Item 1, Item 2"."""
-    if numbered_tail(names):
-        return naming.is_named(numbered_tail(names)[0].rstrip("0123456789"), naming.ITEM_LIST) or bool(
-            naming.item_columns({names[-1].rstrip("0123456789"): ["x"]})
-        )
-    return naming.is_named(names[-1], naming.ITEM_LIST) and all(map(naming.is_usual_name, names[:-1]))
-
-
-def _is_numeric_header(names: list[str], columns: list[tuple[str, ...]], regular: bool) -> bool:
-    """Numbers name the columns over flags, or count 0, 1, 2 over words, as pandas writes them."""
-    if not regular or has_repeats(names) or all(map(is_flag, names)):
-        return False
-    cells = [cell for column in columns[1:] for cell in column]
-    if len(columns) > 2 and all(map(is_flag, set(cells))):
-        return True
-    return len(numbered_tail(names)) == len(names) and names[0] in "01" and share(is_number, cells) < 0.5
-
-
-def _chance_of_data(name: str, cells: Sequence[str]) -> float:
-    """Roughly how likely a cell of this column is to be new and of this kind: the share of its values seen once."""
-    if share(is_typed, cells) > 0.8 and not is_typed(name) and not is_missing(name):
-        return 0.1 / len(cells)
-    if share(is_serial, cells) > 0.9 and not is_serial(name):
-        return 1 / (1 + len(cells))
-    counts = Counter(filter(None, cells))
-    return 1.0 if is_typed(name) else (list(counts.values()).count(1) + 0.5) / (counts.total() + 0.5)
-
-
-def _is_units(rows: Rows) -> bool:
-    """Whether the first row is dashes, or has words such as "kg" in the columns that otherwise hold numbers."""
-    if len(rows) < 3:
-        return False
-    pairs = [(cell, cells) for cell, cells in zip(rows[0], _columns(rows[1:]), strict=False) if cell]
-    if all(not cell.strip("-=") and cell not in cells for cell, cells in pairs):
-        return True
-    if any(is_typed(cell) or (cell in cells and not is_missing(cell)) for cell, cells in pairs):
-        return False
-    over_numbers = sum(share(is_typed, cells) == 1 and not is_missing(cell) for cell, cells in pairs)
-    return over_numbers > 1 or (over_numbers == 1 and sum(not is_missing(cell) for cell, _ in pairs) == 1)
-
-
-def _count_titles(rows: Rows, after_gap: list[bool], options: ReadOptions) -> int:
-    """Without a header, titles are the few lines of their own above the file's only gap."""
-    gaps = [place for place, gap in enumerate(after_gap) if gap]
-    if (
-        not gaps
-        or gaps[0] > 5
-        or len(rows) < gaps[0] + 5
-        or len(gaps) > 1 + len(rows) // 100
-        or options.header is False
-    ):
+def _count_titles(rows: Rows, after_gap: list[bool]) -> int:
+    """Without a header, titles are a few lines of words above numbers, or of their own above the file's only gap."""
+    if len(rows) < 8:
         return 0
-    above = [cell for row in rows[: gaps[0]] for cell in row if cell]
-    below = [cell for row in rows[gaps[0] :] for cell in row if cell]
-    is_prose = any(" " in cell or cell.endswith(":") for cell in above) or share(is_number, below) == 1
-    short = len(above) <= 2 * gaps[0] or share(is_number, below) == 1
-    return gaps[0] if is_prose and short and not all(map(is_number, above)) and set(above).isdisjoint(below) else 0
+    texts = [" ".join(filter(None, row)) for row in rows]
+    worded = [place for place, text in enumerate(texts) if not re.fullmatch(r"[\d ]+", text)]
+    words = [word for place in worded[:5] for word in texts[place].split()]
+    is_prose = 2 * sum(word.isdigit() or is_missing(word) for word in words) < len(words)
+    if is_prose and len(worded) == worded[-1] + 1 <= min(5, len(rows) // 8):
+        return len(worded)
+    gaps = [place for place, gap in enumerate(after_gap) if gap]
+    count = gaps[0] if gaps and gaps[0] <= 5 and len(gaps) <= 1 + len(rows) // 100 else 0
+    count = count or int(" " in rows[0][0] and _TITLE.search(texts[0]) is not None)
+    above = [cell for row in rows[:count] for cell in row if cell]
+    is_prose = any(" " in cell or cell.endswith(":") for cell in above) and len(above) <= 2 * count
+    return count if is_prose and set(above).isdisjoint(cell for row in rows[count:] for cell in row) else 0
 
 
 def _with_header(header: Sequence[str], body: Rows) -> Layout:
-    names = naming.distinct_names(_trimmed(header))
-    lengths = {len(_trimmed(row)) for row in body}
+    names = naming.distinct_names(trimmed(header))
+    lengths = {len(trimmed(row)) for row in body}
     tail = numbered_tail(names)
     cells = [row[len(names) - len(tail) :] for row in body]
     are_items = tail and not are_measures(cells) and not all(is_flag(cell) for row in cells for cell in row)
-    if _lists_items(names) and (are_items or max(lengths, default=0) > len(names)):
+    if lists_items(names) and (are_items or max(lengths, default=0) > len(names)):
         return Layout(0, (*names[: -len(tail) or -1], "items" if tail else names[-1]), ragged=True)
     names = naming.distinct_names(header[: max(len(names), *lengths, 0)])
     return Layout(0, tuple(names), clipped=sum(len(row) < len(names) for row in body) > max(1, len(body) // 10))
@@ -221,7 +124,7 @@ def _without_header(rows: Rows, options: ReadOptions, notes: Notes, spaced: bool
     regular = count >= 0.95 * len(rows) - 1 and count > len(rows) / 2
     names = tuple(naming.distinct_names([""] * width))
     even = [row for row in rows if len(row) == width]
-    if regular and (_wants_columns(options) or _is_grid(even, names, spaced)):
+    if regular and (wants_columns(options) or _is_grid(even, names, spaced)):
         notes.say(f"found no header, so the columns are called {names[0]} to {names[-1]} (or give --header)")
         return Layout(0, names)
     if lead := _leading_columns(rows):
@@ -237,7 +140,7 @@ def _without_header(rows: Rows, options: ReadOptions, notes: Notes, spaced: bool
 
 def _is_grid(rows: Rows, names: Sequence[str], spaced: bool) -> bool:
     """Whether rows of one width without a header would make no sense as baskets."""
-    columns = _columns(rows)
+    columns = columns_of(rows)
     values = {cell for row in rows for cell in row}
     if len(columns) < 2 or len(rows) < 3:
         return False
@@ -265,7 +168,7 @@ def _leading_columns(rows: Rows) -> list[str]:
         rest = [cell for row in rows for cell in row[len(lead) + 1 :]]
         if "time" not in lead and share(is_date, cells) > 0.9:
             lead.append("time")
-        elif "id" not in lead and _counts_up(cells) and share(_like(cells[0]).fullmatch, rest) < 0.2:
+        elif "id" not in lead and _counts_up(cells) and share(pattern_like(cells[0]).fullmatch, rest) < 0.2:
             lead.append("id")
         else:
             break
@@ -274,7 +177,3 @@ def _leading_columns(rows: Rows) -> list[str]:
 
 def _counts_up(cells: Sequence[str]) -> bool:
     return all(map(is_serial, cells)) and all((len(a), a) < (len(b), b) for a, b in pairwise(cells))
-
-
-def _like(cell: str) -> re.Pattern[str]:
-    return re.compile(re.sub(r"\d+", r"\\d+", re.escape(cell)))

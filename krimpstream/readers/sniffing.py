@@ -136,6 +136,7 @@ def _guess_separator(content: list[str], suffix: str) -> str:
     if best == 0 or (best < 0.2 and suffix not in ("csv", "tsv") and share(lambda text: " " in text, texts) > 0.5):
         return ONE_COLUMN if suffix in ("csv", "tsv") and _are_whole_names(content) else " "
     candidates = [mark for mark in _BY_RARITY if shares[mark] >= 0.5 * best]
+    candidates.sort(key=lambda mark: all(text.count(mark) == text.count(f"{mark} ") for text in texts))  # as in prose
     regular = [mark for mark in candidates if _regularity(texts, mark) > 0.9]
     return max(regular, key=lambda mark: _regularity(texts, mark)) if regular else candidates[0]
 

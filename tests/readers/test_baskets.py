@@ -35,6 +35,7 @@ SAVED = {
     + joined([number, f'"{basket}"', "Rome"] for number, basket in enumerate(baskets())),
     "as Python lists": joined([basket] for basket in baskets()),
     "under a title": "Baskets of March\n\n" + joined(baskets()),
+    "right under a title": "Exported on 15 March\n" + joined(baskets()),
     "with comments": "# exported on Monday\n" + joined(baskets()),
     "in a code fence": "```csv\n" + joined(baskets()) + "```\n",
     "with blank rows": joined(baskets()[:9]) + "\n \n,,\n" + joined(baskets()[9:]),
@@ -103,6 +104,16 @@ def test_no_basket_is_taken_for_a_header_or_an_id(seed):
 @pytest.mark.parametrize("separator", ", ;\t")
 def test_the_separator_may_first_appear_late(separator):
     assert set(read("tea\n" * 2000 + f"tea{separator}jam\n")[-1]) == {"tea", "jam"}
+
+
+def test_words_above_numbers_are_a_title():
+    rows = read("My shop\n" + "1 2 3\n4 5\n" * 9)
+    assert (len(rows), "title lines" in said(rows)) == (18, True)
+    assert set(read("007 NA\n" + "1 2 3\n4 5\n" * 9)[0]) == {"007", "NA"}
+
+
+def test_a_semicolon_in_a_name_is_no_separator():
+    assert set(read("tea; green,jam,oil\njam,oil\noil,tea; green\nsalt\n")[2]) == {"oil", "tea; green"}
 
 
 def test_codes_are_those_of_the_same_rows_in_memory():

@@ -92,6 +92,10 @@ def test_stack_traces_stay_with_their_line():
     assert set(rows[0]) == {"save failed", "level=ERROR", "exception=IOException"}
 
 
+def test_a_bare_error_is_an_entry_in_a_log_without_times():
+    assert len(read("Info: shop is open\nError: till is full\n", "a.log")) == 2
+
+
 def test_syslog_counts_on_over_new_year():
     times = read("Dec 31 23:59:59 a b: c d\nJan  1 00:00:01 a b: c d\n").times
     assert (times[1] - times[0]).item().total_seconds() == 2

@@ -87,6 +87,20 @@ def test_flags_name_columns_in_any_case_or_by_number():
     assert sets(read(EXPORT, transaction="receipt ", item="3")) == BASKETS
 
 
+@pytest.mark.parametrize("prefix", ["", "T"])
+def test_naming_columns_by_number_costs_no_first_line(prefix):
+    text = joined([[f"{prefix}1", "figs"], *([prefix + line[0], line[2]] for line in LINES)])
+    assert sets(read(text, transaction=1, item=2)) == [{"figs"}, *BASKETS]
+
+
+def test_a_title_as_wide_as_the_header():
+    assert sets(read("Report,March\norder,item\n1,a\n1,b\n2,a\n")) == [{"a", "b"}, {"a"}]
+
+
+def test_barcodes_that_a_spreadsheet_rounded_are_pointed_out():
+    assert "export that column as text" in said(read("order,item\n1,5.01E+12\n1,5.02E+12\n"))
+
+
 def test_a_wrong_name_gets_a_suggestion():
     with pytest.raises(ks.InputError, match=r"sales.csv: --item: there is no column 'Prodcut'; did you mean 'Product'"):
         read(EXPORT, "sales.csv", item="Prodcut")

@@ -31,7 +31,7 @@ _PAIR = re.compile(r'(?<!\S)([\w.@-]++)=(?:"((?:[^"\\]|\\.)*+)"|(\S*+))')
 _TRACE = re.compile(
     r"Traceback \(most|Caused by:|During handling of|The above exception|\.\.\. \d+ (more|common)|goroutine \d+ \[|"
     r"at [\w$.<>/]+ ?\(|File \".*\", line \d|Stack trace:|#\d+ +\S|--- End of |[\])}]+[,;]?$|created by \S+|"
-    r"[\w./*()-]+\.[\w*().]+\((0x|\{|\)|\.\.\.)"
+    r"(?:[a-z]\w*+\.){2,}[A-Z][\w$]*+(:|$)|[\w./*()-]+\.[\w*().]+\((0x|\{|\)|\.\.\.)"
 )
 _EXCEPTION = re.compile(r"(?:Caused by: )?(?:[\w$]++\.)*+([\w$]*(?:Error|Exception|Throwable|Interrupt|Exit))(?=:|$)")
 _COLOURS = re.compile(r"\x1b\[[\d;]*+[A-Za-z]")

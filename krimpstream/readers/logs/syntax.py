@@ -39,6 +39,7 @@ class LogSyntax:
         self._is_grouped = options.transaction is not None or options.log_window is not None
         self._drain, self._years = Drain(), Years()
         self._indent: int | None = None  # of the latest entry
+        self._is_stamped = False
         self._in_python_trace = False
         self._held: tuple[str, int] | None = None
         self._exception = ""
@@ -55,7 +56,7 @@ class LogSyntax:
             return []
         events = self.flush(notes)
         self._indent, entry = indent, parse_entry(content)
-        self._in_python_trace = content.startswith("Traceback (")
+        self._is_stamped, self._in_python_trace = entry.stamp is not None, content.startswith("Traceback (")
         if entry.level.startswith(_TROUBLE):
             self._held = content, line
             return events
@@ -75,7 +76,8 @@ class LogSyntax:
             return False
         ends_trace, is_indented = self._in_python_trace, indent > self._indent
         self._in_python_trace = content.startswith("Traceback (") or (ends_trace and is_indented)
-        if not (is_indented or ends_trace or is_trace(content)):
+        is_entry = not self._is_stamped and content.startswith("Error:")  # in a log of bare levels
+        if not (is_indented or ends_trace or (is_trace(content) and not is_entry)):
             return False
         stamp = find_stamp(content)
         return stamp is None or stamp.start > 10
