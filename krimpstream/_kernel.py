@@ -15,7 +15,7 @@ def kernel(function: Function) -> Function:
 
     Never `parallel=True`: that breaks under fork and under callers' threads. Use a thread pool instead.
     """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # numba found no writable folder for its cache
@@ -28,8 +28,8 @@ def subkernel(function: Function) -> Function:
     Without a Python wrapper it compiles faster, and without reference counts it is cheap to pass it tuples of
     arrays. Tests reach it through its kernel, or as `.py_func` where it calls no other subkernel.
     """
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(**options)(function))
+    options: dict[str, Any] = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
 @intrinsic

@@ -5,46 +5,81 @@ from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from krimpstream._arrays import Ints
+from krimpstream._options import check_count
 from krimpstream._storable import storable
 from krimpstream.detectors.results import Change
 from krimpstream.errors import InputError
 
 ABSENT = np.iinfo(np.int64).min  # also how numpy spells "not a time"
+SECOND = 1_000_000
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
 
 
 @storable("recent-values")
 class RecentValues:
-    """An integer for each of the latest rows. Costs nothing until a value is given."""
+    """An integer for each of the latest rows. Costs nothing until a value is given.
 
-    def __init__(self) -> None:
+    Values take four bytes, as multiples of `unit` with 0 for none, until one comes that does not fit.
+    """
+
+    def __init__(self, unit: int) -> None:
+        self.unit = unit  # 0 once the values are held as they are
         self.first_row = 0
-        self.values: Ints = np.zeros(0, np.int64)
+        self.values: NDArray[Any] = np.zeros(0, np.uint32)
 
-    def put(self, row: int, values: Any, keep_from: int) -> None:
-        """Store `values` for the rows from `row` on; rows before `keep_from` may be dropped."""
-        stop = row + len(values)
-        if stop - self.first_row > len(self.values):
-            keep_from = max(self.first_row, min(keep_from, row))
-            kept = self.values[keep_from - self.first_row :]
-            self.values = np.full(stop - keep_from + (row - keep_from) // 16 + 64, ABSENT)
-            self.values[: len(kept)] = kept
-            self.first_row = keep_from
-        self.values[row - self.first_row : stop - self.first_row] = values
+    def put(self, row: int, value: int, keep_from: int) -> None:
+        """Store a row's value. Rows before `keep_from` may be dropped."""
+        if value == ABSENT:
+            return
+        if self.unit and (value % self.unit or not 0 < value < self.unit << 32):
+            self._widen()
+        self._reserve(row, row + 1, keep_from)
+        self.values[row - self.first_row] = value // (self.unit or 1)
+
+    def put_many(self, row: int, values: Ints, keep_from: int) -> None:
+        given = values[values != ABSENT]
+        if self.unit and ((given % self.unit != 0) | (given <= 0) | (given >= self.unit << 32)).any():
+            self._widen()
+        self._reserve(row, row + len(values), keep_from)
+        start = row - self.first_row
+        self.values[start : start + len(values)] = np.maximum(values, 0) // self.unit if self.unit else values
 
     def get(self, row: int) -> int | None:
         index = row - self.first_row
-        return int(self.values[index]) if 0 <= index < len(self.values) and self.values[index] != ABSENT else None
+        if not 0 <= index < len(self.values) or self.values[index] == (0 if self.unit else ABSENT):
+            return None
+        return self.values.item(index) * (self.unit or 1)
+
+    def _reserve(self, row: int, stop: int, keep_from: int) -> None:
+        if stop - self.first_row > len(self.values):
+            keep_from = max(self.first_row, min(keep_from, row))
+            kept = self.values[keep_from - self.first_row :]
+            size = stop - keep_from + (row - keep_from) // 16 + 64
+            self.values = np.full(size, 0 if self.unit else ABSENT, kept.dtype)
+            self.values[: len(kept)] = kept
+            self.first_row = keep_from
+
+    def _widen(self) -> None:
+        self.values = np.where(self.values == 0, ABSENT, self.values.astype(np.int64) * self.unit)
+        self.unit = 0
+
+
+def checked_origin(time: Any, line: Any) -> tuple[int, int]:
+    """A row's time and line as integers, either of which may be ABSENT."""
+    if type(line) is not int:
+        line = ABSENT if line is None else check_count("line", line, least=0)
+    return ABSENT if time is None else microseconds(time), line
 
 
 def microseconds(time: Any) -> int:
     """A time as microseconds since 1970. Times with a zone become UTC."""
     try:
-        moment = datetime.fromisoformat(time) if isinstance(time, str) else time
+        moment: Any = datetime.fromisoformat(time) if isinstance(time, str) else time
         if isinstance(moment, np.datetime64) or type(moment) is date:
-            moment = np.datetime64(moment, "us").item()
+            moment = np.array(moment, "datetime64[us]").item()
         if moment is None or moment != moment:
             return ABSENT
         if moment.tzinfo is not None:

@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from krimpstream._arrays import Codes, grown
-from krimpstream._options import check_count
-from krimpstream.detectors.origins import RecentValues, microseconds, with_origin
+from krimpstream.detectors.origins import SECOND, RecentValues, checked_origin, with_origin
 from krimpstream.detectors.results import Change, Segment, Segmentation
 from krimpstream.errors import RowError
 from krimpstream.transactions import Item, Transactions, Vocabulary, as_transactions
@@ -47,7 +46,7 @@ class Detector(ABC):
         self._waiting_codes: list[int] = []
         self._waiting_offsets = [0]
         self._rows_due = 1
-        self._times, self._lines = RecentValues(), RecentValues()
+        self._times, self._lines = RecentValues(SECOND), RecentValues(1)
         self._changes: list[Change] = []
         self._segments: list[Segment] = []  # the closed ones
         self._change_count = 0
@@ -66,15 +65,11 @@ class Detector(ABC):
     def update(self, row: Iterable[Item], *, time: Any = None, line: int | None = None) -> None:
         """Take one row. `drift_detected` then says whether it settled a change."""
         number = self._consumed + len(self._waiting_offsets) - 1
-        stamp = None if time is None else microseconds(time)
-        if line is not None and type(line) is not int:
-            line = check_count("line", line, least=0)
+        origin = None if time is None and line is None else checked_origin(time, line)
         self._waiting_codes += code_row(row, self._vocabulary, number)
         self._waiting_offsets.append(len(self._waiting_codes))
-        if stamp is not None:
-            self._times.put(number, (stamp,), self._earliest_change())
-        if line is not None:
-            self._lines.put(number, (line,), self._earliest_change())
+        if origin is not None:
+            self._keep_origin(number, *origin)
         self.drift_detected = False
         if len(self._waiting_offsets) > self._rows_due:
             self._consume_waiting()
@@ -155,6 +150,11 @@ class Detector(ABC):
         self._changes.append(with_origin(change, self._times, self._lines))
         self._change_count += 1
 
+    def _keep_origin(self, row: int, time: int, line: int) -> None:
+        keep_from = self._earliest_change()
+        self._times.put(row, time, keep_from)
+        self._lines.put(row, line, keep_from)
+
     def _options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
@@ -167,9 +167,11 @@ class Detector(ABC):
             while len(batch := rows[start : start + self._rows_to_sweep()]):
                 start += len(batch)
                 if batch.times is not None:
-                    self._times.put(self._consumed, batch.times.view(np.int64), self._earliest_change())
+                    self._times.put_many(
+                        self._consumed, batch.times.astype("datetime64[us]").view(np.int64), self._earliest_change()
+                    )
                 if batch.lines is not None:
-                    self._lines.put(self._consumed, batch.lines, self._earliest_change())
+                    self._lines.put_many(self._consumed, batch.lines, self._earliest_change())
                 yield recode(batch._flat, batch.vocabulary, self._vocabulary)
             return
         for checked in checked_batches(rows, self._consumed, self._rows_to_sweep):

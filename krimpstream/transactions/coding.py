@@ -67,7 +67,8 @@ def checked_batches(rows: Any, first_number: int, size_of_next: Callable[[], int
     number = first_number
     while True:
         # Early batches are short: they bring most of the new items, and those take the slow path.
-        taken, batch = islice(iterator, min(size_of_next(), 3 * number + 256)), []
+        taken: Iterator[Any] = islice(iterator, min(size_of_next(), 3 * number + 256))
+        batch: list[Any] = []
         if type(rows) in (list, tuple):  # no row is refilled, so plain ones need neither a copy nor a look
             taken = iter(batch := list(taken))
             batch = batch if _PLAIN_ROWS.issuperset(map(type, batch)) else []

@@ -37,8 +37,8 @@ def item_order(item: Item) -> tuple[int, Any]:
 
 
 def sorted_items(items: Iterable[Item]) -> list[Item]:
-    items = list(items)
-    return sorted(items, key=None if set(map(type, items)) in ({str}, {int}) else item_order)  # type: ignore[arg-type]
+    listed: list[Any] = list(items)
+    return sorted(listed) if set(map(type, listed)) in ({str}, {int}) else sorted(listed, key=item_order)
 
 
 def itemset_text(items: Iterable[Item]) -> str:

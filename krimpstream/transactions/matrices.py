@@ -26,7 +26,8 @@ def matrix_rows(data: Any) -> tuple[FlatRows, Sequence[Item]]:
         present = _present(cells.data, "the sparse matrix")
         return from_pairs(cells.row[present], cells.col[present], data.shape[0]), range(data.shape[1])
     if isinstance(data, np.ndarray):
-        return from_pairs(*np.nonzero(np.asarray(data)), len(data)), range(data.shape[1])
+        rows, columns = np.nonzero(np.asarray(data))
+        return from_pairs(rows, columns, len(data)), range(data.shape[1])
     if not hasattr(data, "iloc"):
         raise InputError(f"a {type(data).__name__} is not a collection of rows; pass it through krimpstream.read first")
     marked = [_marked_rows(column, name) for name, column in data.items()]

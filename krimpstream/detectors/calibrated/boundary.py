@@ -68,7 +68,7 @@ def _profile(contrast: Contrast, splits: Ints) -> Floats:
 
 @cache
 def _entropy_terms(bit_length: int) -> Floats:
-    sizes = np.arange(1 << bit_length)
+    sizes = np.arange(1 << bit_length, dtype=np.float64)
     return sizes * np.log2(np.maximum(sizes, 1))
 
 

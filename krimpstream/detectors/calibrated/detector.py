@@ -11,8 +11,7 @@ from krimpstream._options import check_count, check_number
 from krimpstream._storable import storable
 from krimpstream.detectors.calibrated.budget import LOOK_ROWS
 from krimpstream.detectors.calibrated.contrast import Contrast
-from krimpstream.detectors.calibrated.marker import fit_marker
-from krimpstream.detectors.calibrated.reasons import Explanation, explain
+from krimpstream.detectors.calibrated.reasons import Explanation, explain, size_of
 from krimpstream.detectors.calibrated.regimes import Regimes, sample
 from krimpstream.detectors.calibrated.suspect import Stretch, Suspect, sharpen
 from krimpstream.detectors.calibrated.watch import SEARCH_ROWS, Watch
@@ -106,11 +105,11 @@ class CalibratedStreamKrimp(Detector):
         first_row = now - contrast.count
         contrast = sharpen(contrast)
         row = first_row + contrast.split
-        if self.min_effect and _size(explain(contrast)) < self.min_effect:
+        if self.min_effect and size_of(explain(contrast)) < self.min_effect:
             self._watch.scan.floor = now
             return
         if self._suspect is not None:
-            if self._suspect.absorbs(self._segment(), row, fit_marker(contrast), first_row, self.history):
+            if self._suspect.absorbs(self._segment(), contrast, self.history):
                 self._watch.restart(row)
                 return
             if not self._close(self._suspect, row):  # the alarm was raised against what is now dismissed
@@ -138,7 +137,7 @@ class CalibratedStreamKrimp(Detector):
         burstier = self._watch.fresh_dispersion(urgent=True) > 1.25 * suspect.stream_dispersion
         contrast = self._contrast(suspect, until)
         explanations, before = explain(contrast), contrast.rows.span(0, contrast.split)
-        if _size(explanations) < self.min_effect or (burstier and not self._watch.outlasts_bursts(contrast)):
+        if size_of(explanations) < self.min_effect or (burstier and not self._watch.outlasts_bursts(contrast)):
             return False
         regime = self._regimes.identify(before, self._watch.dispersion, self.min_effect)
         self._regimes.remember(regime, before, [explanation.itemset for explanation in explanations[:3]])
@@ -164,7 +163,7 @@ class CalibratedStreamKrimp(Detector):
             kind="gradual" if suspect.start < suspect.end else "abrupt",
             start=suspect.start,
             end=suspect.end,
-            bits_per_row=_size(explanations),
+            bits_per_row=size_of(explanations),
             reasons=tuple(
                 Reason(self._vocabulary.itemset(each.itemset), each.before, each.after, each.bits)
                 for each in explanations
@@ -190,7 +189,7 @@ class CalibratedStreamKrimp(Detector):
         if self._suspect is None:
             return None
         explanations = explain(self._contrast(self._suspect, self._consumed))
-        return self._change(self._suspect, explanations) if _size(explanations) >= self.min_effect else None
+        return self._change(self._suspect, explanations) if size_of(explanations) >= self.min_effect else None
 
     def _counters(self) -> dict[str, float]:
         return {"burstiness": self._watch.dispersion}
@@ -208,7 +207,3 @@ class CalibratedStreamKrimp(Detector):
             named = [code for itemset in (*self._suspect.patterns, *self._suspect.marker.itemsets) for code in itemset]
             parts += [self._suspect.before.codes, np.array(named, np.int32)]
         return np.concatenate([*parts, self._regimes.codes()])
-
-
-def _size(explanations: list[Explanation]) -> float:
-    return float(sum(explanation.bits_per_row for explanation in explanations))

@@ -28,7 +28,8 @@ def order_saving(rows: FlatRows, longest: int) -> tuple[float, int]:
     lead = np.full(min(longest, rows.row_count - 1), -np.inf)
     if not len(lead):
         return 0.0, 0
-    _name_backwards(rows, present, supports, *np.empty((2, TEMPERATURES, rows.row_count)), lead)
+    weights, totals = np.empty((2, TEMPERATURES, rows.row_count))
+    _name_backwards(rows, present, supports, weights, totals, lead)
     return float(lead.max()), int(lead.argmax()) + 1
 
 

@@ -1,8 +1,9 @@
 """Challenger pairs among all items of a large alphabet, counted from the rows themselves."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from krimpstream._arrays import Codes, Floats, Ints
 from krimpstream._kernel import kernel, subkernel
@@ -13,6 +14,7 @@ from krimpstream.transactions.flat import FlatRows, offsets_of
 
 LONGEST_ROW = 48  # longer rows are passed over: their pairs cost time by the square
 _LEAST_SUPPORT = 8
+_Counts: TypeAlias = NDArray[np.uint32]
 
 
 class _Search(NamedTuple):
@@ -76,12 +78,12 @@ def _pair_up(search: _Search, holders: FlatRows, filled: Ints, best: _Partners) 
         if frequent:
             _count_by_level(search, rows, code, shared)
         for other in met[:frequent]:
-            _offer(search, code, other, np.int64(shared[other]), best)
+            _offer(search, code, other, shared[other], best)
             shared[other] = 0
 
 
 @subkernel
-def _meet(rows: FlatRows, holding: Codes, code: int, met: Codes, shared: Codes) -> int:
+def _meet(rows: FlatRows, holding: Codes, code: int, met: _Counts, shared: _Counts) -> int:
     meetings = np.uint64(0)
     for row in holding:
         position = np.uint64(rows.offsets[row + 1] - 1)
@@ -91,11 +93,11 @@ def _meet(rows: FlatRows, holding: Codes, code: int, met: Codes, shared: Codes) 
             meetings += np.uint64(shared[other] == 0)
             shared[other] += 1
             position -= np.uint64(1)
-    return np.int64(meetings)
+    return np.int64(meetings).item()
 
 
 @subkernel
-def _count_by_level(search: _Search, holding: Codes, code: int, shared: Codes) -> None:
+def _count_by_level(search: _Search, holding: Codes, code: int, shared: _Counts) -> None:
     offsets, codes = search.rows
     for row in holding:
         position = np.uint64(offsets[row + 1] - 1)
@@ -107,8 +109,9 @@ def _count_by_level(search: _Search, holding: Codes, code: int, shared: Codes) -
 
 
 @subkernel
-def _offer(search: _Search, code: int, other: int, support: int, best: _Partners) -> None:
+def _offer(search: _Search, code: int, other: int, shared: int, best: _Partners) -> None:
     after, rows, price = 0, len(search.levels), search.prices[code] + search.prices[other]
+    support: Any = np.int64(shared)
     for level, window in enumerate(search.windows):
         after += search.counts[other, level]
         if could_save(best.profits[code] + price, after, support, window, rows):

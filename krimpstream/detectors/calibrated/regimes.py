@@ -4,25 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Codes
+from krimpstream._arrays import Codes, Ints
 from krimpstream._storable import storable
-from krimpstream.detectors.calibrated.columns import Itemset
+from krimpstream.detectors.calibrated.columns import Itemset, item_supports
 from krimpstream.detectors.calibrated.contrast import Contrast
 from krimpstream.detectors.calibrated.history import History, packed
-from krimpstream.detectors.calibrated.reasons import explain
+from krimpstream.detectors.calibrated.reasons import explain, size_of
 from krimpstream.detectors.calibrated.saving import item_prices, savings
 from krimpstream.transactions.flat import FlatRows, concatenate
 
 KEPT_REGIMES = 32
 SAMPLE_ROWS = 2048
 SAMPLE_OCCURRENCES = 65_536
+_REGIMES_TRIED = 4
 _DIFFERENT_BITS = 10.0
 _TELLTALE_PRICE = 2.0
 _KEPT_TELLTALES = 48
 
 
 def sample(rows: FlatRows, most: int = SAMPLE_ROWS) -> FlatRows:
-    """A copy of rows spread over the whole, in order. The steps are uneven, so that no period in the rows can bias it."""
+    """A copy of rows from all over, in order. The steps are uneven, so that no period in the rows can bias it."""
     count = rows.row_count
     size = min(count, most, max(count * SAMPLE_OCCURRENCES // max(len(rows.codes), 1), 16))
     edges = np.arange(size + 1) * count // max(size, 1)
@@ -50,15 +51,17 @@ class Regimes:
         self.telltales: list[Itemset] = []  # reasons of past changes: named already, so cheap to test
 
     def identify(self, rows: FlatRows, stream_dispersion: float, min_effect: float) -> int:
-        """The number of the regime that `rows` cannot be told from, else a new one. Never that of the segment before."""
+        """The number of a regime that `rows` cannot be told from, else a new one. Never that of the segment before."""
         if not rows.row_count:
             return self.count
-        distances = {
-            regime.number: self._distance(regime.rows, rows, stream_dispersion, min_effect)
-            for regime in self.known[:-1]
-        }
-        nearest = min(distances, key=distances.__getitem__, default=None)
-        return nearest if nearest is not None and distances[nearest] < _DIFFERENT_BITS else self.count
+        supports = item_supports(rows)
+        gaps = [(_item_gap(regime.rows, supports, rows.row_count), regime) for regime in self.known[:-1]]
+        number, least = self.count, _DIFFERENT_BITS
+        for gap, regime in sorted(gaps, key=lambda pair: pair[0])[:_REGIMES_TRIED]:
+            plain = gap / (2 * stream_dispersion - 1) > 4 * _DIFFERENT_BITS and gap > 2 * min_effect * rows.row_count
+            if not plain and (distance := self._distance(regime.rows, rows, stream_dispersion, min_effect)) < least:
+                number, least = regime.number, distance
+        return number
 
     def remember(self, number: int, rows: FlatRows, telltales: list[Itemset]) -> None:
         earlier = [regime.rows for regime in self.known if regime.number == number]
@@ -74,23 +77,22 @@ class Regimes:
 
     def _distance(self, old: FlatRows, new: FlatRows, stream_dispersion: float, min_effect: float) -> float:
         """The best profit of a feature in telling the two apart."""
-        if not old.row_count or _plainly_differ(old, new, stream_dispersion, min_effect):
-            return np.inf
         contrast = Contrast(concatenate([old, new]), old.row_count, stream_dispersion, self.telltales)
         contrast = contrast.with_challengers()
         named = np.array([itemset in self.telltales for itemset in contrast.itemsets], bool)
         profit = float(
             np.where(named, contrast.profits + contrast.prices - _TELLTALE_PRICE, contrast.profits).max(initial=0)
         )
-        if profit >= _DIFFERENT_BITS and sum(reason.bits_per_row for reason in explain(contrast)) < min_effect:
+        if profit >= _DIFFERENT_BITS and min_effect and size_of(explain(contrast)) < min_effect:
             return _DIFFERENT_BITS - 1
         return profit
 
 
-def _plainly_differ(old: FlatRows, new: FlatRows, stream_dispersion: float, min_effect: float) -> bool:
-    """Whether one item settles it, which spares most comparisons the search."""
-    supports = np.bincount(np.concatenate([old.codes, new.codes]))
-    codes, count = np.flatnonzero(supports), old.row_count + new.row_count
-    bits = savings(np.bincount(new.codes, minlength=len(supports))[codes], supports[codes], new.row_count, count)
-    profits = bits / (2 * stream_dispersion - 1) - item_prices(supports)[codes]
-    return bool(((profits > 4 * _DIFFERENT_BITS) & (bits > 2 * min_effect * new.row_count)).any())
+def _item_gap(old: FlatRows, new_supports: Ints, new_count: int) -> float:
+    """The best profit of a single item. It is quick, and spares most regimes the search."""
+    supports = np.bincount(old.codes, minlength=len(new_supports))
+    after = np.pad(new_supports, (0, len(supports) - len(new_supports)))
+    supports += after
+    codes = np.flatnonzero(supports)
+    bits = savings(after[codes], supports[codes], new_count, old.row_count + new_count)
+    return float((bits - item_prices(supports)[codes]).max(initial=-np.inf))

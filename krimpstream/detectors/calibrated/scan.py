@@ -4,7 +4,7 @@ The scan only raises suspicions; the detector checks them. It also screens for t
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,9 +72,17 @@ class Scan:
         _advance(
             history.offsets[: min(history.stop, pause) - shift + 1],
             history.codes,
-            *(shift, self.floor - shift, self.history_rows),
-            *(self.supports, self._counts, self._listed, self._touched, self.dispersions),
-            *(self.budgets, self.bar, cursor),
+            shift,
+            self.floor - shift,
+            self.history_rows,
+            self.supports,
+            self._counts,
+            self._listed,
+            self._touched,
+            self.dispersions,
+            self.budgets,
+            self.bar,
+            cursor,
         )
         start, stop, levels, order_window = cursor.tolist()
         self.start, self.stop = start + shift, stop + shift
@@ -100,8 +108,8 @@ class Scan:
 
 @kernel
 def _advance(
-    offsets: Ints,
-    codes: Codes,
+    offsets: NDArray[np.int32],
+    codes: NDArray[Any],
     shift: int,
     floor: int,
     history_rows: int,
@@ -135,7 +143,7 @@ def _advance(
 
 @subkernel
 def _look(
-    offsets: Ints, codes: Codes, longest: int, tallies: _Tallies, budgets: Floats, bar: Floats
+    offsets: NDArray[np.int32], codes: NDArray[Any], longest: int, tallies: _Tallies, budgets: Floats, bar: Floats
 ) -> tuple[int, int]:
     """Count backwards from the last row through windows of doubling size."""
     rows = len(offsets) - 1
@@ -156,9 +164,7 @@ def _look(
         counted = window
         # A few bursts are too few to show that an item comes in none.
         least_dispersion = bar[2] if window <= _FEW_BURSTS * bar[2] else 1.0
-        best, spread = _weigh_items(
-            tallies, listed, window, rows, np.int64(offsets[rows] - offsets[0]), least_dispersion
-        )
+        best, spread = _weigh_items(tallies, listed, window, rows, offsets[rows] - offsets[0], least_dispersion)
         if best > budgets[level]:
             levels |= 1 << level
         if spread > bar[0]:
@@ -177,7 +183,7 @@ def _weigh_items(
     best = spread = 0.0
     for index in range(listed):
         code = np.uint32(tallies.touched[index])
-        after, support = np.int64(tallies.counts[code]), np.int64(tallies.supports[code])
+        after, support = tallies.counts[code] + 0, tallies.supports[code] + 0  # as int64, like every other caller
         if (after < 3) & (support * window < 2 * rows):  # too few to tell, and most of a sparse alphabet
             continue
         if could_save(2 * _NOISE_BITS, after, support, window, rows):

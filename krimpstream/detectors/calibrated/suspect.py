@@ -9,9 +9,9 @@ from krimpstream._storable import storable
 from krimpstream.detectors.calibrated.boundary import locate
 from krimpstream.detectors.calibrated.budget import LOOK_ROWS
 from krimpstream.detectors.calibrated.bursts import LONGEST_BURST, feature_dispersions
-from krimpstream.detectors.calibrated.columns import Itemset
+from krimpstream.detectors.calibrated.columns import Itemset, itemset_flags
 from krimpstream.detectors.calibrated.contrast import Contrast
-from krimpstream.detectors.calibrated.marker import MarkerFit, fit_marker
+from krimpstream.detectors.calibrated.marker import fit_marker
 from krimpstream.detectors.calibrated.regimes import sample
 from krimpstream.detectors.calibrated.shape import Shapes, Trace, block_edges, fit_shapes, level_bits, trace_from
 from krimpstream.transactions.flat import FlatRows, concatenate
@@ -19,6 +19,7 @@ from krimpstream.transactions.flat import FlatRows, concatenate
 PLAIN_GAP = 0.35  # a change that shows in this share of the rows at once is no start of a drift
 SHORTEST_DRIFT = 64
 _SEARCHED_WINDOW = 96  # shorter windows hold too few rows to place a change by itemsets
+_LEADING_FEATURES = 8
 _HOLD_ROWS, _HOLD_BURSTS = 40, 12
 _DECISIVE_BITS = 9.0
 _LEVEL_BITS = 12.0
@@ -84,35 +85,42 @@ class Suspect:
         if self.verdict == "open" and stretch.stop - self.start > _LONGEST_DRIFT * history_rows:
             self.verdict = "settled"
 
-    def absorbs(self, stretch: Stretch, row: int, fit: MarkerFit, first_row: int, history_rows: int) -> bool:
-        """Whether a later alarm at `row` is this same change going on. If not, this one is settled as it stood."""
-        self._follow(
-            Stretch(stretch.between(stretch.start, row), stretch.start, stretch.stream_dispersion), history_rows
-        )
+    def absorbs(self, stretch: Stretch, alarm: Contrast, history_rows: int) -> bool:
+        """Whether a later alarm is this same change going on. If not, this one takes the shape it had until then."""
+        row = stretch.stop - alarm.window
+        self._follow(stretch._replace(rows=stretch.between(stretch.start, row)), history_rows)
         own = self._shapes(self.trace, [self.step])
-        trace = self.trace.extended(self.marker.marks(stretch.between(int(self.trace.rows[-1]), stretch.stop)))
-        edges = [first_row, row, stretch.stop]
-        shared, whole = _rise_bits(trace, edges), _rise_bits(trace_from(first_row, fit.marks), edges)
-        one = self._shapes(trace, [self.step, row])
-        two_steps = level_bits(trace, sorted([int(trace.rows[0]), self.step, row, stretch.stop]))
-        apart = min(two_steps, own.ramp_bits + level_bits(trace, [int(self.trace.rows[-1]), stretch.stop]))
-        fits = (min(one.ramp_bits, one.step_bits) - apart) / self.dispersion < 2 * _DECISIVE_BITS
-        # Few drifts are straight lines, so one that goes on in its direction need not fit, unless it jumps.
-        drifts_on = self.start < self.end and not (fit.gap >= PLAIN_GAP and stretch.stop - row <= SHORTEST_DRIFT)
-        if (shared > whole / 8 or self._leads_to(fit, row - first_row)) and (fits or drifts_on):
-            self.trace = trace.thinned()
-            self.deadline = max(self.deadline, row + _PATIENCE * (stretch.stop - row))
-            self.review_at = stretch.stop
+        trace = self.trace.extended(self.marker.marks(stretch.between(row, stretch.stop)))
+        first = int(trace.rows[0])
+        if self._leads_to(alarm):
+            one = self._shapes(trace, [self.step, row])
+            two_steps = level_bits(trace, sorted([first, self.step, row, stretch.stop]))
+            apart = min(two_steps, own.ramp_bits + level_bits(trace, [row, stretch.stop]))
+            fits = (min(one.ramp_bits, one.step_bits) - apart) / self.dispersion < 2 * _DECISIVE_BITS
+            # Few drifts are straight lines, so one that goes on in its direction need not fit, unless it jumps.
+            jumps = alarm.window <= SHORTEST_DRIFT and fit_marker(alarm).gap >= PLAIN_GAP
+            same = fits or (self.start < self.end and not jumps)
+        else:  # or else it was placed too early, and has nothing to show of its own
+            same = _rise_bits(trace, [first, self.step, row]) < min(
+                _rise_bits(trace, [first, row, stretch.stop]), _LEVEL_BITS
+            )
+        if same:
+            self.trace, self.review_at = trace.thinned(), stretch.stop
+            self.deadline = max(self.deadline, row + _PATIENCE * alarm.window)
             return True
         self._take_shape(own)
         self.end = min(self.end, row - 1)
         self.start = min(self.start, self.end)
         return False
 
-    def _leads_to(self, later: MarkerFit, split: int) -> bool:
-        """Whether a later alarm's marker had already risen more during this change than it did at that alarm."""
-        at_first, before, after = later.marker.marks(self.before), later.marks[:split], later.marks[split:]
-        return bool(before.mean() - at_first.mean() > max(after.mean() - before.mean(), 0))
+    def _leads_to(self, alarm: Contrast) -> bool:
+        """Whether the features that raised a later alarm had, for the most part, been moving that way already."""
+        leading = np.argsort(-alarm.profits, kind="stable")[:_LEADING_FEATURES]
+        at_first = itemset_flags(self.before, [alarm.itemsets[index] for index in leading]).mean(axis=1)
+        before, after = alarm.shares(alarm.after[leading], alarm.supports[leading])
+        went_on = (before - at_first) * np.sign(after - before) > np.abs(after - before) / 8
+        weights = np.maximum(alarm.profits[leading], 1)
+        return bool(weights[went_on].sum() > weights.sum() / 2)
 
     def _follow(self, stretch: Stretch, history_rows: int) -> float:
         """Bring the trace up to date: with a fresh marker while rows from before the change are at hand."""
