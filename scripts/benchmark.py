@@ -2,7 +2,8 @@
 
     KRIMPSTREAM_DATA=... python scripts/benchmark.py [SECTION...] [--only WORD] [--cpu-time]
 
-A column "× C++" says how many times faster we are. Mining is compared with pyfim if that is installed (`pip install pyfim`).
+A column "× C++" says how many times faster we are.
+Mining is compared with pyfim if that is installed (`pip install pyfim`).
 """
 
 import argparse
@@ -36,7 +37,11 @@ MINING = [
     ("adult", 200, True),
 ]
 # Data, the smaller share of its rows, relative support. A share above 1 repeats rows.
-SCALING = [("adult", 0.1, 0.02), ("letrecog", 0.1, 0.03), ("retail", 0.1, 0.001), ("retail", 1, 0.0002)]
+SCALING = [
+    (name, share, support)
+    for name, support in (("adult", 0.02), ("letrecog", 0.03), ("retail", 0.001))
+    for share in (1, 0.1)
+]
 SHOP = str(Path(__file__).parents[1] / "datasets" / "shop.csv")
 
 

@@ -105,7 +105,7 @@ def _elias_gamma(number: int) -> bitarray:
 def _huffman(weights: Sequence[int]) -> dict[int, bitarray]:
     """Huffman's code. bitarray has one too, but does not promise to break ties alike in every version."""
     heap = sorted((weight, symbol) for symbol, weight in enumerate(weights))
-    children = []
+    children: list[tuple[int, int]] = []
     while len(heap) > 1:
         (lighter, left), (heavier, right) = heapq.heappop(heap), heapq.heappop(heap)
         heapq.heappush(heap, (lighter + heavier, len(weights) + len(children)))

@@ -19,6 +19,8 @@ from krimpstream.transactions.rows import as_transactions
 CANDIDATES = ("auto", "all", "closed")
 DEFAULT_SHARE = 0.005
 
+_FALLBACK_CANDIDATES = 1_000_000  # closed itemsets cost more to find and to try, and nobody asked for them
+
 
 def krimp(
     rows: Any,
@@ -39,9 +41,9 @@ def krimp(
         The support a candidate needs: an int is a number of rows, a float a share of them. By default 0.5% of the
         rows and at least 2, or for candidates that are handed in, 1.
     candidates
-        "all" or "closed" frequent itemsets; or "auto", which takes all if the budget allows, else the closed ones,
-        else those of a higher support, and warns. Or the itemsets themselves: a frame from mlxtend, the result of
-        `mine`, or any iterable of itemsets.
+        "all" or "closed" frequent itemsets; or "auto", which takes all if the budget allows, else up to a
+        million closed ones, at a higher support if need be, and warns. Or the itemsets themselves: a frame from
+        mlxtend, the result of `mine`, or any iterable of itemsets.
     miner
         "native", or "mlxtend" for its `fpgrowth`, which gives the same result more slowly.
     max_candidates
@@ -120,6 +122,6 @@ def _affordable_itemsets(ranked: RankedRows, support: int, miner: str, budget: i
     tree = search(ranked, support, closed=False, budget=budget)
     if tree is not None:
         return (tree if miner == "native" else mlxtend_itemsets(ranked, support, closed=False)), None
-    tree = best_closed(ranked, support, budget)
+    tree = best_closed(ranked, support, min(budget, _FALLBACK_CANDIDATES))
     higher = f" with min_support={tree.min_support}" if tree.min_support > support else ""
     return tree, f"more than {budget:,} itemsets have a support of at least {support:,}; used the closed ones{higher}"

@@ -19,7 +19,8 @@ from krimpstream.mining.tree import Batch
 from krimpstream.transactions.rows import as_transactions
 
 _ROUND_GROWTH = 0.015  # all estimates are made afresh once the table has gained this share of entries
-_DRIFT = 0.5  # bits; every acceptance moves all estimates a little, which is no reason to queue them again
+# Every acceptance moves all estimates a little. Queueing them again for that would take quadratic time.
+_DRIFT_SHARE, _DRIFT_BITS = 0.01, 0.5
 _ENTRIES_A_CALL = 64  # between looks at the clock
 
 
@@ -97,7 +98,7 @@ class _Search:
         gain, length, support = examine_union(self.cover, self.covers, first, second, self.union)
         if gain <= MIN_GAIN:
             return
-        if self.queue and gain + _DRIFT < -self.queue[0][0]:
+        if self.queue and gain * (1 + _DRIFT_SHARE) + _DRIFT_BITS < -self.queue[0][0]:
             heapq.heappush(self.queue, (-gain, first, second))
             return
         self.tried += 1

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
+from krimpstream._arrays import Codes, Floats, Ints
 from krimpstream._storable import storable
-from krimpstream.codetables.covering import cover_rows, row_sums
+from krimpstream.codetables.covering import cover_rows, cover_sums
 from krimpstream.transactions.flat import FlatRows
 from krimpstream.transactions.items import Item, itemset_text
-from krimpstream.transactions.rows import as_transactions
+from krimpstream.transactions.rows import Transactions, as_transactions
 from krimpstream.transactions.vocabulary import UNKNOWN, Vocabulary
 
 if TYPE_CHECKING:
@@ -220,19 +220,18 @@ class CodeTable:
 
     def _covers(self, rows: Any) -> Covers:
         transactions = as_transactions(rows)
-        (offsets, codes), vocabulary = transactions._flat, transactions.vocabulary
-        present = np.zeros(vocabulary.code_limit, bool)
-        present[codes] = True
-        used = present.nonzero()[0]
-        items = list(map(vocabulary.__getitem__, used.tolist()))
+        items, unseen = self._own_codes(transactions.vocabulary, _codes_in(transactions))
+        return Covers(cover_rows(self._patterns, transactions._flat, len(self._items) + len(unseen), items), unseen)
+
+    def _own_codes(self, vocabulary: Vocabulary, codes: Ints) -> tuple[Codes, list[Item]]:
+        """A map from these codes to the table's own, which go on past its items for the unseen ones, and those."""
+        items = list(map(vocabulary.__getitem__, codes.tolist()))
         own = self._items.lookup(items)
         unseen = (own == UNKNOWN).nonzero()[0]
         own[unseen] = np.arange(len(self._items), len(self._items) + len(unseen))
-        mapping = np.empty(len(present), np.int32)
-        mapping[used] = own
-        recoded = FlatRows(np.require(offsets, np.int64, "CW"), mapping.take(codes))
-        entries = cover_rows(self._patterns, recoded, len(self._items) + len(unseen))
-        return Covers(entries, [items[place] for place in unseen.tolist()])
+        mapping = np.empty(vocabulary.code_limit, np.int32)
+        mapping[codes] = own
+        return mapping, [items[place] for place in unseen.tolist()]
 
     def _laplace_lengths(self, alphabet: int, unseen: int = 0) -> Floats:
         """Code lengths with 1 added to every usage, over `alphabet` items: of each entry, then of `unseen` items."""
@@ -243,8 +242,18 @@ class CodeTable:
 
     def _bits(self, rows: Any, alphabet: int) -> Floats:
         """`bits`, with the Laplace correction over `alphabet` items, the table's own among them."""
-        covers = self._covers(rows)
-        return row_sums(covers.entries, self._laplace_lengths(alphabet, len(covers.unseen)))
+        transactions = as_transactions(rows)
+        limit = transactions.vocabulary.code_limit
+        # Looking up a small vocabulary whole is quicker than finding out which of it the rows use.
+        codes = np.arange(limit) if 32 * limit < transactions.occurrences else _codes_in(transactions)
+        items, unseen = self._own_codes(transactions.vocabulary, codes)
+        return cover_sums(self._patterns, transactions._flat, items, self._laplace_lengths(alphabet, len(unseen)))
+
+
+def _codes_in(rows: Transactions) -> Ints:
+    present = np.zeros(rows.vocabulary.code_limit, bool)
+    present[rows._flat.codes] = True
+    return present.nonzero()[0]
 
 
 def _code_lengths(counts: Ints) -> Floats:

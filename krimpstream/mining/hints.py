@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
@@ -45,5 +46,7 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 
 # `chosen if condition else otherwise`, never compiled to a branch.
 choose = cast(Callable[[Any, Value, Value], Value], _choose)
+# The number as an int64, so that a subkernel is not compiled again for another type.
+wide = cast(Callable[[Any], int], np.int64)
 # Start to load `array[index]`, which may lie past the array's end.
 prefetch = cast(Callable[[Any, int], None], _prefetch)

@@ -35,7 +35,7 @@ def rank_items(rows: Transactions, min_support: int, max_occurrences: int | None
         kept = min(kept, int(supports.cumsum().searchsorted(max_occurrences, "right")))
     ranks = np.full(len(counts), -1, np.int32)
     ranks[codes[:kept]] = np.arange(kept)
-    flat = FlatRows(np.require(rows._flat.offsets, np.int64, "CW"), ranks.take(rows._flat.codes))
+    flat = FlatRows(np.require(rows._flat.offsets, np.int64, ["C", "W"]), ranks.take(rows._flat.codes))
     holders = transposed(flat, kept)
     return RankedRows(list(map(name, codes.tolist())), supports, transposed(holders, len(rows)), holders)
 

@@ -30,7 +30,7 @@ def _record(*fields: str) -> np.dtype[Any]:
 
 _GOAL = _record("closed", "min_support", "budget", "may_raise", "found", "nodes")
 _ITEM = _record("count", "bitset", "position")  # in the root's rows; start in `bits`, or -1; last place in `path`
-_FRAME = _record("first", "next", "stop", "length", "support")  # an itemset, with its extensions on the stack
+_FRAME = _record("first", "next", "stop", "length", "support", "bitset")  # an itemset, with its extensions on the stack
 _EXTENSION = _record("item", "bitset", "support")
 
 
@@ -168,6 +168,7 @@ def _project(
                 work.bits[np.uint64(work.items[item].bitset + (number >> 6))] |= ONE << np.uint64(number & 63)
     frame = work.frames[0]
     frame.first, frame.next, frame.stop, frame.length, frame.support = 0, stop - 1, stop, 0, -1
+    frame.bitset = used
     return used
 
 
@@ -200,9 +201,9 @@ def _descend(rows: FlatRows, root_rows: Codes, used: int, work: _Work, output: _
             continue
         if parent.stop + parent.next - parent.first > len(work.stack):
             return _OUT_OF_STACK
-        own = used + (depth + 1) * words
-        if goal.closed or parent.next - 1 > parent.first:
-            _intersect(work.bits, own, own - words, branch.bitset, words)
+        child.bitset = own = parent.bitset if branch.support == parent.support else used + (depth + 1) * words
+        if own != parent.bitset and (goal.closed or parent.next - 1 > parent.first):
+            _intersect(work.bits, own, parent.bitset, branch.bitset, words)
         if goal.closed and _has_rarer_closure(rows, root_rows, own, branch, parent.length, work):
             continue
         work.path[parent.length] = branch.item

@@ -66,7 +66,7 @@ def mine(path: Path, support: int, closed: bool, listed: bool) -> Measure:
 def pyfim(path: Path, support: int, closed: bool, listed: bool) -> Measure:
     import fim
 
-    rows = [list(map(int, row)) for row in _load(path)]
+    rows = [[int(str(item)) for item in row] for row in _load(path)]
 
     def run() -> int:
         found = fim.fpgrowth(rows, target="c" if closed else "s", supp=-support, report="a" if listed else "#")

@@ -17,7 +17,7 @@ from krimpstream.codetables.engine.trials import (
     sum_flips,
 )
 from krimpstream.mining.bitsets import ONE
-from krimpstream.mining.hints import inlined
+from krimpstream.mining.hints import inlined, wide
 from krimpstream.mining.tree import Batch
 
 _FEW_WORDS = 16
@@ -66,7 +66,7 @@ def _try(cover: Cover, items: Codes, support: int, level: int, may_edit: bool) -
         if gain(table, trial, changed) > sign * MIN_GAIN:
             if not may_edit:
                 return False
-            count = find_rows(finder, items, np.int64(TOP), trial.words, trial.rows)
+            count = find_rows(finder, items, wide(TOP), trial.words, trial.rows)
             if sign < 0:
                 _unlist(lists, trial.rows[:count], pattern)
             elif _enlist(lists, table, trial.rows[:count], pattern):
@@ -103,7 +103,7 @@ def _enlist(lists: Lists, table: Table, numbers: Codes, pattern: int) -> bool:
             row.first, row.room = totals.slots, max(4, 2 * row.room)
             totals.slots += row.room
         slot = row.first + row.count
-        while slot > row.first and precedes(table.entries, pattern, np.int64(slots[slot - 1])):
+        while slot > row.first and precedes(table.entries, pattern, wide(slots[slot - 1])):
             slots[slot] = slots[slot - 1]
             slot -= 1
         slots[slot] = pattern
@@ -160,7 +160,7 @@ def _take_least_used(table: Table, suspects: Codes, waiting: int) -> int:
         excess = table.entries[suspects[place]].usage - table.entries[suspects[best]].usage
         if excess < 0 or (excess == 0 and suspects[place] < suspects[best]):
             best = place
-    pattern = np.int64(suspects[best])
+    pattern = wide(suspects[best])
     suspects[best] = suspects[waiting - 1]
     table.entries[pattern].suspect = False
     return pattern

@@ -24,9 +24,9 @@ _MOST_THREADS = 8
 def try_batch(cover: Cover, batch: Batch, threads: int | None) -> Cover:
     """Try each candidate in order. The cover is edited in place, but may have moved to larger arrays."""
     end = len(batch.codes)
-    if end > _SMALL_BATCH and (threads := min(threads or _cores(), _MOST_THREADS)) > 1:
-        with ThreadPoolExecutor(threads - 1, "krimpstream") as pool:
-            return _try_on_threads(cover, batch, pool, threads)
+    if end > _SMALL_BATCH and (count := min(threads or _cores(), _MOST_THREADS)) > 1:
+        with ThreadPoolExecutor(count - 1, "krimpstream") as pool:
+            return _try_on_threads(cover, batch, pool, count)
     for start in range(0, end, _LONGEST_STRETCH):
         cover = try_stretch(cover, batch, start, min(start + _LONGEST_STRETCH, end))
     return cover

@@ -9,7 +9,7 @@ from krimpstream._arrays import Codes
 from krimpstream._kernel import kernel, subkernel
 from krimpstream.codetables.engine.layout import Cover, Table
 from krimpstream.codetables.engine.trials import MIN_GAIN, TOP, find_rows, growth
-from krimpstream.mining.hints import inlined
+from krimpstream.mining.hints import inlined, wide
 
 PAIR = np.dtype([("loss", np.float64), ("first", np.int32), ("second", np.int32)], align=True)  # loss is -gain
 PARTNERS = 64  # listed for an entry at a time, so that the list does not grow with the square of the table
@@ -30,10 +30,12 @@ def list_pairs(cover: Cover, covers: RowCovers, first: int, stop: int, pairs: ND
         if table.entries[entry].usage == 0:
             continue
         best, size = pairs[listed : listed + PARTNERS], 0
-        for other in trial.changed[: _count_partners(cover, covers, entry)]:
-            gain, trial.sums[other] = _estimate(table, entry, np.int64(other), trial.sums[other]), 0
+        count = _count_partners(cover, covers, entry)
+        for step in range(count):
+            other = trial.changed[(entry + step) % count]  # so that among equals, entries pick different partners
+            gain, trial.sums[other] = _estimate(table, entry, wide(other), trial.sums[other]), 0
             if gain > MIN_GAIN:
-                size = _keep_best(best, size, gain, min(entry, np.int64(other)), max(entry, np.int64(other)))
+                size = _keep_best(best, size, gain, min(entry, wide(other)), max(entry, wide(other)))
         listed += size
     return listed
 
@@ -87,7 +89,7 @@ def examine_union(cover: Cover, covers: RowCovers, first: int, second: int, unio
             if item > union[0]:
                 union[0], union[length] = item, union[0]
             length += 1
-    numbers = trial.rows[: find_rows(finder, union[:length], np.int64(TOP), trial.words, trial.rows)]
+    numbers = trial.rows[: find_rows(finder, union[:length], wide(TOP), trial.words, trial.rows)]
     _refresh(cover, covers, numbers)
     for number in numbers:
         used = covers.entries[offsets[number] : offsets[number] + covers.sizes[number]]
