@@ -10,10 +10,20 @@ from krimpstream._kernel import kernel
 from krimpstream.detectors.calibrated.contrast import Contrast
 
 _ROUNDS = 3
+_SEARCHED_WINDOW = 96  # shorter windows hold too few rows to place a change by itemsets
 _COARSE_SPLITS, _FINE_SPLITS = 160, 1024
 _NEGLIGIBLE = 12.0
 _LEAST_COST = 2.0
 _FAVOUR = 4.0  # bits off each feature's price: that something changed is known already
+
+
+def sharpen(contrast: Contrast) -> Contrast:
+    """A rough contrast at its best split, with the itemsets that tell its parts apart."""
+    contrast = locate(contrast)
+    if contrast.window < _SEARCHED_WINDOW:
+        return contrast
+    searched = contrast.with_challengers()
+    return contrast if searched is contrast else locate(searched)
 
 
 def locate(contrast: Contrast) -> Contrast:

@@ -10,7 +10,7 @@ LOOK_ROWS = 8  # the stream is looked at this often, and the shortest window is 
 LOOKS_PER_WINDOW = 4  # longer windows are looked at this often while they fill
 LEAST_REFERENCE = 8  # rows that must precede a window
 
-_ITEM_SHARE, _ITEMSET_SHARE, _ORDER_SHARE = 0.35, 0.35, 0.15
+_ITEM_SHARE, _ITEMSET_SHARE, _ORDER_SHARE = 0.35, 0.35, 0.05  # the bound on the order is tight, the others loose
 _LEAST_BUDGET = 4.0
 
 

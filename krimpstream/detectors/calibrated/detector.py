@@ -9,11 +9,13 @@ import numpy as np
 from krimpstream._arrays import Codes
 from krimpstream._options import check_count, check_number
 from krimpstream._storable import storable
+from krimpstream.detectors.calibrated.boundary import sharpen
 from krimpstream.detectors.calibrated.budget import LOOK_ROWS
 from krimpstream.detectors.calibrated.contrast import Contrast
+from krimpstream.detectors.calibrated.history import Stretch
 from krimpstream.detectors.calibrated.reasons import Explanation, explain, size_of
 from krimpstream.detectors.calibrated.regimes import Regimes, sample
-from krimpstream.detectors.calibrated.suspect import Stretch, Suspect, sharpen
+from krimpstream.detectors.calibrated.suspect import Suspect
 from krimpstream.detectors.calibrated.watch import SEARCH_ROWS, Watch
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Change, Reason

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Codes, Floats, Ints, grown
+from krimpstream._arrays import Codes, Floats, grown
 from krimpstream._kernel import kernel, subkernel
 from krimpstream._storable import storable
 from krimpstream.detectors.calibrated.budget import LEAST_REFERENCE, LOOK_ROWS, LOOKS_PER_WINDOW, item_budget
@@ -18,6 +18,7 @@ from krimpstream.detectors.calibrated.saving import could_save, saving
 
 _NOISE_BITS = 2.0  # an item's saving counts towards the screen from here
 _FEW_BURSTS = 32
+_BAR, _SPREAD, STREAM_DISPERSION = range(3)  # places in `screen`: what it must pass, and its latest value
 _BAR_DECAY = 0.999  # a look; against the rise after a vain test, about one look in 140 is tested
 
 
@@ -28,11 +29,11 @@ class Suspicion(NamedTuple):
 
 
 class _Tallies(NamedTuple):
-    """By code. `counts` and `listed` are zero between looks."""
+    """By code. `counts` and `listed` are zero between looks, and `touched` lists the codes that are not."""
 
     supports: Codes
     counts: Codes
-    listed: NDArray[np.uint8]
+    listed: Codes
     touched: Codes
     dispersions: NDArray[np.float32]
 
@@ -47,44 +48,30 @@ class Scan:
         self.budgets = np.array([item_budget(window, len(windows), rows_per_false_alarm) for window in windows])
         self.start = self.stop = 0
         self.floor = 0  # no window reaches back past this row
-        self.bar = np.array([0.0, 0.0, 1.0])  # what the screen must pass, its latest value, the stream's dispersion
-        self.supports = np.zeros(0, np.int32)
+        self.screen = np.array([0.0, 0.0, 1.0])
+        self.tallies = np.zeros((4, 0), np.int32)  # as one array: numba is slow to unpack a tuple every eight rows
         self.dispersions = np.zeros(0, np.float32)  # as last measured, so that a bursty item is not suspected anew
-        self._counts = np.zeros(0, np.int32)
-        self._listed = np.zeros(0, np.uint8)
-        self._touched = np.zeros(0, np.int32)
-        self._cursor = np.zeros(4, np.int64)
+
+    @property
+    def supports(self) -> Codes:
+        return self.tallies[0]
 
     def budget(self, window: int) -> float:
         return float(self.budgets[max((window // LOOK_ROWS).bit_length() - 1, 0)])
 
     def reserve(self, code_limit: int) -> None:
-        code_limit += 1  # listing writes one place ahead
-        if code_limit > len(self.supports):
-            self.supports, self._counts = grown(self.supports, code_limit), grown(self._counts, code_limit)
-            self._listed, self._touched = grown(self._listed, code_limit), grown(self._touched, code_limit)
-            self.dispersions = grown(self.dispersions, code_limit, 1)
+        if code_limit >= len(self.dispersions):  # listing writes one place ahead
+            self.dispersions = grown(self.dispersions, code_limit + 1, 1)
+            self.tallies = np.pad(self.tallies, ((0, 0), (0, len(self.dispersions) - self.tallies.shape[1])))
 
     def advance(self, history: History, pause: int) -> Suspicion | None:
         """Go on to the row `pause`, the end of the history or the first suspicion."""
-        cursor, shift = self._cursor, history.start
-        cursor[0], cursor[1] = self.start - shift, self.stop - shift
-        _advance(
-            history.offsets[: min(history.stop, pause) - shift + 1],
-            history.codes,
-            shift,
-            self.floor - shift,
-            self.history_rows,
-            self.supports,
-            self._counts,
-            self._listed,
-            self._touched,
-            self.dispersions,
-            self.budgets,
-            self.bar,
-            cursor,
+        shift = history.start
+        offsets = history.offsets[: min(history.stop, pause) - shift + 1]
+        place = (self.start - shift, self.stop - shift, self.floor - shift, shift, self.history_rows)
+        start, stop, levels, order_window = _advance(
+            offsets, history.codes, place, self.tallies, self.dispersions, self.budgets, self.screen
         )
-        start, stop, levels, order_window = cursor.tolist()
         self.start, self.stop = start + shift, stop + shift
         if not levels and not order_window:
             return None
@@ -95,11 +82,11 @@ class Scan:
         """Let the segment begin at `start`."""
         self.start = max(start, self.stop - self.history_rows)
         self.supports[:] = np.bincount(history.rows(self.start, self.stop).codes, minlength=len(self.supports))
-        self.bar[0] /= 2
+        self.screen[_BAR] /= 2
 
     def raise_bar(self) -> None:
         """After a test of the order that found nothing."""
-        self.bar[0] = min(self.bar[1], 1.15 * self.bar[0] + 1)
+        self.screen[_BAR] = min(self.screen[_SPREAD], 1.15 * self.screen[_BAR] + 1)
 
     def relax(self) -> None:
         """Let the remembered dispersions fade, so that they get measured again."""
@@ -108,48 +95,42 @@ class Scan:
 
 @kernel
 def _advance(
-    offsets: NDArray[np.int32],
+    offsets: Codes,
     codes: NDArray[Any],
-    shift: int,
-    floor: int,
-    history_rows: int,
-    supports: Codes,
-    counts: Codes,
-    listed: NDArray[np.uint8],
-    touched: Codes,
+    place: tuple[int, int, int, int, int],
+    lines: Codes,
     dispersions: NDArray[np.float32],
     budgets: Floats,
-    bar: Floats,
-    cursor: Ints,
-) -> None:
-    # The arrays come singly because numba takes longer to unpack a tuple than this takes for eight rows.
-    tallies = _Tallies(supports, counts, listed, touched, dispersions)
-    start, stop = cursor[0], cursor[1]
-    cursor[2] = cursor[3] = 0
-    while stop < len(offsets) - 1 and cursor[2] == 0 and cursor[3] == 0:
+    screen: Floats,
+) -> tuple[int, int, int, int]:
+    """Returns the new start and stop, a bit for each level of window that is over budget, and the screen's window."""
+    tallies = _Tallies(lines[0], lines[1], lines[2], lines[3], dispersions)
+    start, stop, floor, shift, history_rows = place
+    levels = order_window = 0
+    while stop < len(offsets) - 1 and levels == 0 and order_window == 0:
         for code in codes[offsets[stop] : offsets[stop + 1]]:
-            supports[np.uint32(code)] += 1
+            tallies.supports[np.uint32(code)] += 1
         stop += 1
         if stop - start > history_rows:
             for code in codes[offsets[start] : offsets[start + 1]]:
-                supports[np.uint32(code)] -= 1
+                tallies.supports[np.uint32(code)] -= 1
             start += 1
         row = stop + shift
         if row % LOOK_ROWS == 0:
             longest = min(LOOKS_PER_WINDOW * (row & -row), stop - start - LEAST_REFERENCE, stop - floor)
-            cursor[2], cursor[3] = _look(offsets[start : stop + 1], codes, longest, tallies, budgets, bar)
-    cursor[0], cursor[1] = start, stop
+            levels, order_window = _look(offsets[start : stop + 1], codes, longest, tallies, budgets, screen)
+    return start, stop, levels, order_window
 
 
 @subkernel
 def _look(
-    offsets: NDArray[np.int32], codes: NDArray[Any], longest: int, tallies: _Tallies, budgets: Floats, bar: Floats
+    offsets: Codes, codes: NDArray[Any], longest: int, tallies: _Tallies, budgets: Floats, screen: Floats
 ) -> tuple[int, int]:
     """Count backwards from the last row through windows of doubling size."""
     rows = len(offsets) - 1
     levels = order_window = listed = counted = 0
-    bar[0] *= _BAR_DECAY
-    bar[1] = 0.0
+    screen[_BAR] *= _BAR_DECAY
+    screen[_SPREAD] = 0.0
     for level in range(len(budgets)):
         window = LOOK_ROWS << level
         if window > longest:
@@ -163,15 +144,15 @@ def _look(
             tallies.listed[np.uint32(code)] = 1
         counted = window
         # A few bursts are too few to show that an item comes in none.
-        least_dispersion = bar[2] if window <= _FEW_BURSTS * bar[2] else 1.0
+        least_dispersion = screen[STREAM_DISPERSION] if window <= _FEW_BURSTS * screen[STREAM_DISPERSION] else 1.0
         best, spread = _weigh_items(tallies, listed, window, rows, offsets[rows] - offsets[0], least_dispersion)
         if best > budgets[level]:
             levels |= 1 << level
-        if spread > bar[0]:
+        if spread > screen[_BAR]:
             order_window = window
-            bar[1] = max(bar[1], spread)
-    for index in range(listed):
-        tallies.counts[tallies.touched[index]] = tallies.listed[tallies.touched[index]] = 0
+            screen[_SPREAD] = max(screen[_SPREAD], spread)
+    for code in tallies.touched[:listed]:
+        tallies.counts[np.uint32(code)] = tallies.listed[np.uint32(code)] = 0
     return levels, order_window
 
 

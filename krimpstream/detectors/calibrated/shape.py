@@ -26,6 +26,12 @@ class Trace(NamedTuple):
         rows = np.concatenate([self.rows, self.rows[-1] + 1 + np.arange(len(marks))])
         return Trace(rows, np.concatenate([self.marked, self.marked[-1] + np.cumsum(marks)]))
 
+    def until(self, row: int) -> "Trace":
+        if row >= self.rows[-1]:
+            return self
+        rows = np.append(self.rows[self.rows < row], row)
+        return Trace(rows, np.rint(np.interp(rows, *self)).astype(np.int64))
+
     def thinned(self) -> "Trace":
         wanted = np.linspace(self.rows[0], self.rows[-1], _KEPT_POINTS)
         kept = np.unique(np.searchsorted(self.rows, wanted))

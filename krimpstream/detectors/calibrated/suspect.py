@@ -1,57 +1,30 @@
 """A change that has been seen but not settled: is it a step, a drift, or a blip that passed?"""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from krimpstream._arrays import Flags
 from krimpstream._storable import storable
-from krimpstream.detectors.calibrated.boundary import locate
+from krimpstream.detectors.calibrated.boundary import sharpen
 from krimpstream.detectors.calibrated.budget import LOOK_ROWS
 from krimpstream.detectors.calibrated.bursts import LONGEST_BURST, feature_dispersions
 from krimpstream.detectors.calibrated.columns import Itemset, itemset_flags
 from krimpstream.detectors.calibrated.contrast import Contrast
+from krimpstream.detectors.calibrated.history import Stretch
 from krimpstream.detectors.calibrated.marker import fit_marker
 from krimpstream.detectors.calibrated.regimes import sample
 from krimpstream.detectors.calibrated.shape import Shapes, Trace, block_edges, fit_shapes, level_bits, trace_from
-from krimpstream.transactions.flat import FlatRows, concatenate
+from krimpstream.transactions.flat import concatenate
 
 PLAIN_GAP = 0.35  # a change that shows in this share of the rows at once is no start of a drift
 SHORTEST_DRIFT = 64
-_SEARCHED_WINDOW = 96  # shorter windows hold too few rows to place a change by itemsets
-_LEADING_FEATURES = 8
+_LONGEST_DRIFT = 64  # histories
 _HOLD_ROWS, _HOLD_BURSTS = 40, 12
-_DECISIVE_BITS = 9.0
-_LEVEL_BITS = 12.0
+_PATIENCE, _LEAST_PATIENCE = 2, 1536  # times the rows that it took to see the change; rows
+_LEADING_FEATURES = 8
+_DECISIVE_BITS = 9.0  # by which one shape must beat another
+_LEVEL_BITS = 12.0  # more for a step to beat a rising ramp: a drift taken for a step becomes a string of alarms
 _DOUBTFUL_BITS = 1.0
 _CONFIRMING_BITS = 6.0
-_PATIENCE = 2  # times the rows that it took to see the change
-_LEAST_PATIENCE = 1536
-_LONGEST_DRIFT = 64  # histories
-
-
-class Stretch(NamedTuple):
-    """Rows of the stream, the number of the first, and how bursty the stream is."""
-
-    rows: FlatRows
-    start: int
-    stream_dispersion: float
-
-    @property
-    def stop(self) -> int:
-        return self.start + self.rows.row_count
-
-    def between(self, start: int, stop: int) -> FlatRows:
-        return self.rows.span(max(start - self.start, 0), max(stop - self.start, 0))
-
-
-def sharpen(contrast: Contrast) -> Contrast:
-    """A rough contrast at its best split, with the itemsets that tell its parts apart."""
-    contrast = locate(contrast)
-    if contrast.window < _SEARCHED_WINDOW:
-        return contrast
-    searched = contrast.with_challengers()
-    return contrast if searched is contrast else locate(searched)
 
 
 @storable("calibrated-suspect")
@@ -101,9 +74,10 @@ class Suspect:
             jumps = alarm.window <= SHORTEST_DRIFT and fit_marker(alarm).gap >= PLAIN_GAP
             same = fits or (self.start < self.end and not jumps)
         else:  # or else it was placed too early, and has nothing to show of its own
-            same = _rise_bits(trace, [first, self.step, row]) < min(
-                _rise_bits(trace, [first, row, stretch.stop]), _LEVEL_BITS
+            own_bits, later_bits = (
+                _rise_bits(trace, edges) for edges in ([first, self.step, row], [first, row, stretch.stop])
             )
+            same = own_bits < min(later_bits, _LEVEL_BITS)
         if same:
             self.trace, self.review_at = trace.thinned(), stretch.stop
             self.deadline = max(self.deadline, row + _PATIENCE * alarm.window)
@@ -126,12 +100,8 @@ class Suspect:
         """Bring the trace up to date: with a fresh marker while rows from before the change are at hand."""
         reference = self.start - stretch.start
         if reference < min(history_rows // 4, self.start - int(self.trace.rows[0])) or self.step >= stretch.stop:
-            reached = int(self.trace.rows[-1])
-            if reached > stretch.stop:
-                rows = np.append(self.trace.rows[self.trace.rows < stretch.stop], stretch.stop)
-                self.trace = Trace(rows, np.rint(np.interp(rows, *self.trace)).astype(np.int64))
-            else:
-                self.trace = self.trace.extended(self.marker.marks(stretch.between(reached, stretch.stop)))
+            kept = self.trace.until(stretch.stop)
+            self.trace = kept.extended(self.marker.marks(stretch.between(int(kept.rows[-1]), stretch.stop)))
             return 0.0
         if self.start < self.end:  # the far end of a drift shows best where it is heading
             before = stretch.between(stretch.start, self.start)
@@ -156,7 +126,7 @@ class Suspect:
     def _judge(self, gap: float, longest_wait: int) -> None:
         now = int(self.trace.rows[-1])
         if now < self.hold_until:
-            self.review_at = self.hold_until + -self.hold_until % LOOK_ROWS
+            self.review_at = _next_look(self.hold_until)
             return
         if gap >= PLAIN_GAP and now - min(self.start, self.step) <= SHORTEST_DRIFT:
             self.start = self.end = self.step
@@ -177,7 +147,8 @@ class Suspect:
             overdue = now >= self.deadline + (self.deadline - self.step if rising else 0)
             if overdue or (lasting and level):
                 self.verdict = "settled" if lasting else "dismissed"
-        self.review_at = now + max(min((now - self.start) // 3, longest_wait) // LOOK_ROWS, 1) * LOOK_ROWS
+        wait = min((now - self.start) // 3, longest_wait, self.deadline - now if now < self.deadline else longest_wait)
+        self.review_at = _next_look(now + max(wait, 1))
         self.trace = self.trace.thinned()
 
     def _shapes(self, trace: Trace, steps: list[int]) -> Shapes:
@@ -196,10 +167,12 @@ class Suspect:
         if now <= fresh or self.step <= first:
             return 0.0
         old, _, new = self.trace.between([first, self.step, fresh, now])
-        rows = np.cumsum([0, self.step - first, now - fresh])
-        return (
-            _rise_bits(Trace(rows, np.rint(np.cumsum([0, old, new])).astype(np.int64)), rows.tolist()) / self.dispersion
-        )
+        rows, marked = np.cumsum([0, self.step - first, now - fresh]), np.rint(np.cumsum([0, old, new]))
+        return _rise_bits(Trace(rows, marked.astype(np.int64)), rows.tolist()) / self.dispersion
+
+
+def _next_look(row: int) -> int:
+    return row + -row % LOOK_ROWS
 
 
 def _rise_bits(trace: Trace, edges: list[int]) -> float:

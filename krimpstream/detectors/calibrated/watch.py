@@ -15,7 +15,7 @@ from krimpstream.detectors.calibrated.history import History
 from krimpstream.detectors.calibrated.marker import fit_marker
 from krimpstream.detectors.calibrated.ordering import order_saving
 from krimpstream.detectors.calibrated.partners import find_partners
-from krimpstream.detectors.calibrated.scan import Scan, Suspicion
+from krimpstream.detectors.calibrated.scan import STREAM_DISPERSION, Scan, Suspicion
 
 SEARCH_ROWS = 128  # itemsets are searched for this often in a young segment, and in windows from this size
 _LONGEST_SEARCH_PERIOD = 1024
@@ -118,6 +118,7 @@ class Watch:
         if now - self.dispersion_at > (min(now // 16, 128) if urgent else min(now // 2, 2 * _BURST_ROWS)):
             start = max(now - min(_BURST_ROWS, self.scan.history_rows), 0)
             lengths = {row - start: row - last for last, row in pairwise(self.boundaries) if row > start}
-            self.dispersion = self.scan.bar[2] = stream_dispersion(self.history.rows(start, now), lengths)
+            self.dispersion = stream_dispersion(self.history.rows(start, now), lengths)
+            self.scan.screen[STREAM_DISPERSION] = self.dispersion
             self.dispersion_at = now
         return self.dispersion
