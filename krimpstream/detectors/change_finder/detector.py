@@ -100,7 +100,7 @@ class ChangeFinder(UnivariateDetector[ChangeFinderWatcher]):
         order: int = 1,
         discount: float = 0.0002,
         smoothing: int = 64,
-        threshold: float = 1.8,
+        threshold: float = 2.0,
         warm_up: int = WARM_UP,
         adapter: str | None = None,
         seed: int = 0,
