@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from krimpstream._arrays import Floats
-from krimpstream._options import check_choice, check_count
+from krimpstream._options import check_choice
 from krimpstream.detectors.classic.history import Rows
 from krimpstream.detectors.classic.points import (
     checked_point,
@@ -19,7 +19,7 @@ from krimpstream.detectors.classic.points import (
     only_transactions,
     point_batches,
 )
-from krimpstream.detectors.origins import microseconds
+from krimpstream.detectors.origins import checked_origin
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Change
 from krimpstream.errors import InputError, RowError
@@ -54,15 +54,12 @@ class NumericIntake(Detector):
             super().update(row, time=time, line=line)
             return
         number = self._consumed + len(self._waiting_points)
-        stamp = None if time is None else microseconds(time)
-        line = None if line is None else check_count("line", line, least=0)
+        origin = None if time is None and line is None else checked_origin(time, line)
         point = checked_point(row, number, self._dimensions)
         self._dimensions = self._dimensions or self._checked_dimensions(len(point))
         self._waiting_points.append(point)
-        if stamp is not None:
-            self._times.put(number, (stamp,), self._earliest_change())
-        if line is not None:
-            self._lines.put(number, (line,), self._earliest_change())
+        if origin:
+            self._keep_origin(number, *origin)
         self.drift_detected = False
         if len(self._waiting_points) >= self._rows_due:
             self._consume_waiting()
