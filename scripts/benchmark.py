@@ -7,6 +7,7 @@ Mining is compared with pyfim if that is installed (`pip install pyfim`).
 """
 
 import argparse
+import inspect
 import os
 import subprocess
 import sys
@@ -84,23 +85,24 @@ def slim(data: Data) -> Lines:
 
 
 def mining(data: Data) -> Lines:
-    """Packed is what `mine` returns, beside pyfim only counting; listed is with a Python object for each itemset."""
-    yield ["data", "sets", "itemsets", "packed", "× pyfim", "× mlxtend", "listed", "× pyfim", "× mlxtend", "peak MB"]
+    """Packed is what `mine` returns, beside pyfim only counting. The others make a frozenset of each itemset, to drop
+    or to keep, beside pyfim's list of tuples."""
+    yield ["data", "sets", "itemsets", "form", "time", "× pyfim", "× mlxtend", "peak MB"]
     for name, support, closed in MINING:
         if data.only not in name:
             continue
-        path, cells = data.path(name), []
+        path, sets = data.path(name), f"{'closed' if closed else 'all'}, {support}"
         mlxtend = None if closed or name == "retail" else isolated(jobs.mlxtend, path, support)
-        for listed in False, True:
-            ours = isolated(jobs.mine, path, support, closed, listed)
-            pyfim = isolated(jobs.pyfim, path, support, closed, listed) if find_spec("fim") else None
-            if any(other and other.value != ours.value for other in (pyfim, mlxtend)):
+        counted, listed = (
+            isolated(jobs.pyfim, path, support, closed, each) if find_spec("fim") else None for each in (False, True)
+        )
+        for form, pyfim in ("packed", counted), ("iterated", listed), ("listed", listed):
+            ours = isolated(jobs.mine, path, support, closed, form)
+            # pyfim leaves out the closed set of the items that are in every row.
+            if any(other and not 0 <= ours.value - other.value <= closed for other in (pyfim, mlxtend)):
                 sys.exit(f"{name}: the miners disagree: {ours}, {pyfim}, {mlxtend}")
-            cells += [
-                _seconds(ours),
-                *(f"{each.seconds / ours.seconds:.1f}" if each else "" for each in (pyfim, mlxtend)),
-            ]
-        yield [name, f"{'closed' if closed else 'all'}, {support}", f"{ours.value:,}", *cells, f"{ours.peak_mb:.0f}"]
+            ratios = [f"{other.seconds / ours.seconds:.1f}" if other else "" for other in (pyfim, mlxtend)]
+            yield [name, sets, f"{ours.value:,}", form, _seconds(ours), *ratios, f"{ours.peak_mb:.0f}"]
 
 
 def streamkrimp(data: Data) -> Lines:
@@ -190,7 +192,8 @@ def main() -> None:
     isolated(jobs.compile_kernels)
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.sections or SECTIONS:
-            print(f"\n## {name}\n" + (f"\n{SECTIONS[name].__doc__}\n" if SECTIONS[name].__doc__ else ""))
+            remark = inspect.getdoc(SECTIONS[name])
+            print(f"\n## {name}\n" + (f"\n{remark}\n" if remark else ""))
             for number, cells in enumerate(SECTIONS[name](Data(Path(folder), arguments.only))):
                 print(
                     "|",

@@ -55,10 +55,10 @@ def slim(path: Path) -> Measure:
     return _on_rows(path, lambda rows: ks.slim(rows).total_bits)
 
 
-def mine(path: Path, support: int, closed: bool, listed: bool) -> Measure:
+def mine(path: Path, support: int, closed: bool, form: str) -> Measure:
     def run(rows: ks.Transactions) -> int:
         found = ks.mine(rows, min_support=support, closed=closed)
-        return len(list(found) if listed else found)
+        return sum(1 for _ in found) if form == "iterated" else len(list(found) if form == "listed" else found)
 
     return _on_rows(path, run)
 
