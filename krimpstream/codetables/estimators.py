@@ -1,5 +1,6 @@
 """Code tables as scikit-learn estimators."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -13,9 +14,10 @@ from krimpstream._arrays import Floats
 from krimpstream.codetables.choosing import chosen_table
 from krimpstream.codetables.covering import row_sums
 from krimpstream.errors import InputError
-from krimpstream.transactions import Transactions, as_transactions
+from krimpstream.transactions import Item, Transactions, Vocabulary, as_transactions
+from krimpstream.transactions.coding import recode
 from krimpstream.transactions.items import itemset_text
-from krimpstream.transactions.matrices import is_matrix
+from krimpstream.transactions.matrices import is_matrix, matrix_rows
 
 
 class _TableEstimator(BaseEstimator):
@@ -29,17 +31,28 @@ class _TableEstimator(BaseEstimator):
         return tags
 
     def _rows(self, X: Any, *, fitting: bool) -> Transactions:
-        """The rows of X. Where items are column numbers, the columns must be those that `fit` saw."""
+        """The rows of X. If X or what `fit` saw has columns without names, columns are matched by position."""
         if isinstance(X, np.ndarray) and X.ndim == 2 and X.dtype.kind in "iuf" and np.isin(X, (0, 1)).all():
             X = X.astype(bool)  # an encoder's output is one-hot even with two columns
-        columns = X.shape[1] if is_matrix(X) and not hasattr(X, "columns") else None
+        if not fitting:
+            check_is_fitted(self)
+        if not is_matrix(X):
+            rows, columns = as_transactions(X), None
+        else:
+            flat, columns = matrix_rows(X)
+            names = columns if fitting else self._fitted_names(columns)
+            vocabulary = Vocabulary()
+            rows = Transactions._from_flat(recode(flat, names, vocabulary), vocabulary)
         if fitting:
             self._columns = columns
-        else:
-            check_is_fitted(self)
-        if None not in (columns, self._columns) and columns != self._columns:
-            raise InputError(f"X has {columns} columns, and fit saw {self._columns}; encode both in the same way")
-        return as_transactions(X)
+        return rows
+
+    def _fitted_names(self, columns: Sequence[Item]) -> Sequence[Item]:
+        if self._columns is None or not (isinstance(columns, range) or isinstance(self._columns, range)):
+            return columns
+        if len(columns) != len(self._columns):
+            raise InputError(f"X has {len(columns)} columns, and fit saw {len(self._columns)}; encode both alike")
+        return self._columns
 
 
 class KrimpClassifier(ClassifierMixin, _TableEstimator):
@@ -145,6 +158,6 @@ class PatternTransformer(TransformerMixin, _TableEstimator):
         """Each entry's items. Column numbers become names if `input_features` gives them, as a `Pipeline` does."""
         check_is_fitted(self)
         itemsets: list[Any] = [entry.items for entry in self.code_table_._entries()]
-        if input_features is not None and len(input_features) == self._columns:
+        if input_features is not None and self._columns == range(len(input_features)):
             itemsets = [[input_features[column] for column in items] for items in itemsets]
         return np.array(list(map(itemset_text, itemsets)), object)

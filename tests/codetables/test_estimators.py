@@ -63,3 +63,11 @@ def test_misuse():
 def test_mushrooms_are_told_apart(data_dir):
     rows, folds = read_uci("mushroom"), StratifiedKFold(2, shuffle=True, random_state=0)
     assert cross_val_score(ks.KrimpClassifier(), rows, rows.labels, cv=folds).min() >= 0.99
+
+
+def test_frames_and_arrays_are_matched_by_position():
+    frame = pd.get_dummies(FRAME.astype(str))
+    for fitted, given in [(frame, frame.to_numpy()), (frame.to_numpy(), frame), (frame, frame.iloc[:, ::-1])]:
+        assert ks.KrimpClassifier().fit(fitted, LABELS).score(given, LABELS) == 1
+    with pytest.raises(ks.InputError, match="X has 5 columns, and fit saw 6"):
+        ks.PatternTransformer().fit(frame).transform(frame.to_numpy()[:, 1:])
