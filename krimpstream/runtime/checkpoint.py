@@ -25,7 +25,7 @@ _REMEDY = "restore it from a copy, or move it aside to start afresh"
 
 def save(detector: Any, path: str | os.PathLike[str]) -> None:
     """Write a checkpoint atomically, unless a running `watch` holds the file."""
-    path = Path(path)
+    path = Path(path).expanduser()
     data = to_bytes(detector)
     with held(path) if may_be_held(path) else nullcontext():
         replace_file(path, data)
@@ -56,7 +56,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     ...     load(f"{folder}/state.ks").rows
     1
     """
-    stored = read_checkpoint(Path(path))
+    stored = read_checkpoint(Path(path).expanduser())
     detector = getattr(stored, "detector", stored)  # watch keeps its place in the input beside the detector
     if not hasattr(detector, "update_many"):
         raise StorageError(f"{path} holds no detector; give a file written by save or by watch --state")

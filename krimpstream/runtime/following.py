@@ -59,7 +59,8 @@ class Follower:
                     continue
             if file is None:
                 return
-            self._listener.note(f"{path} was rotated; going on with {file.name}")
+            successor = "the new file" if file.name == str(path) else file.name
+            self._listener.note(f"{path} was rotated; going on with {successor}")
             yield self._begin(file)
 
     def _one_file(self, path: Path, file: IO[bytes]) -> Generator[Lines | Turn, None, IO[bytes] | None]:

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from typing import Any, TypeVar
@@ -15,10 +15,10 @@ from krimpstream._storable import storable
 from krimpstream.detectors.methods import detect, make_detector
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Change, Segmentation
-from krimpstream.errors import InputError, KrimpstreamWarning, LimitError
+from krimpstream.errors import KrimpstreamWarning, LimitError
 from krimpstream.runtime.checkpoint import save
-from krimpstream.transactions import Item, Transactions, as_transactions
-from krimpstream.transactions.coding import iterate_rows
+from krimpstream.runtime.keys import keyed_rows, places_of_each, plain_key
+from krimpstream.transactions import Item, Transactions
 
 MOST_KEYS = 100_000  # of `detect_by_key`, which must keep a result for each
 KEPT_KEYS = 10_000
@@ -61,10 +61,10 @@ def detect_by_key(
     {'north': [], 'south': [300]}
     """
     threads = _checked_threads(threads)
-    rows, keys = _keyed_rows(make_detector(method, **options), rows, keys)
+    rows, keys = keyed_rows(make_detector(method, **options), rows, keys)
     if len(set(keys)) > MOST_KEYS:
         raise LimitError(f"there are over {MOST_KEYS:,} keys; choose a key such as a shop or a host, not an id")
-    places = _places_of_each(keys)
+    places = places_of_each(keys)
     results = _in_threads(lambda each: detect(rows[np.array(each)], method, **options), list(places.values()), threads)
     return dict(zip(places, results, strict=True))
 
@@ -113,7 +113,7 @@ class KeyedDetector:
 
     def update(self, row: Iterable[Item], key: Hashable, *, time: Any = None, line: int | None = None) -> None:
         """Take one row of one key."""
-        key = _plain_key(key)
+        key = plain_key(key)
         detector = self._detector_of(key)
         detector.update(row, time=time, line=line)
         self._mark_active(key, detector)
@@ -125,7 +125,7 @@ class KeyedDetector:
 
         `keys` is as for `detect_by_key`. If a row or a key is bad, no row is taken.
         """
-        rows, keys = _keyed_rows(make_detector(self.method, **self.options), rows, keys)
+        rows, keys = keyed_rows(make_detector(self.method, **self.options), rows, keys)
         settled: list[tuple[int, Change]] = []
         start = 0
         while start < len(keys):
@@ -211,46 +211,6 @@ def _feed_singly(rows: Transactions, detector: Detector, places: list[int]) -> l
         if detector.drift_detected:
             settled += [(place, change) for change in detector._changes[count - detector._change_count :]]
     return settled
-
-
-def _keyed_rows(detector: Detector, rows: Any, keys: Any) -> tuple[Any, list[Hashable]]:
-    """The rows in a form that can be indexed and that such a detector takes, and their keys."""
-    if hasattr(detector, "adapter"):  # it may take numbers, and looks at the rows to know
-        rows = detector._prepare(rows if isinstance(rows, Sized) else [_kept(row) for row in iterate_rows(rows)])
-    else:
-        rows = as_transactions(rows)
-    if keys is None and (keys := getattr(rows, "keys", None)) is None:
-        raise InputError("the rows have no keys; pass one for each row, or read them with key=COLUMN")
-    if isinstance(keys, str | bytes) or not isinstance(keys, Iterable):
-        raise InputError(f"keys must hold a key for each row, not {keys!r:.60}; to use a column, read with key=COLUMN")
-    keys = [key if type(key) is str else _plain_key(key) for key in keys]
-    if len(keys) != len(rows):
-        raise InputError(f"there are {len(rows):,} rows but {len(keys):,} keys; pass one key for each row")
-    return rows, keys
-
-
-def _kept(row: Any) -> Any:
-    """A producer may refill one collection for every row."""
-    return row.copy() if isinstance(row, list | set | np.ndarray) else row
-
-
-def _plain_key(key: Any) -> Hashable:
-    """The key as a Python value. NaN equals nothing, so each would be a key of its own: it becomes None."""
-    if isinstance(key, np.number | np.bool_ | np.character):
-        key = key.item()
-    try:
-        hash(key)
-    except TypeError:
-        raise InputError(f"the key {key!r:.60} is not hashable; use text, numbers or tuples as keys") from None
-    equal = key == key  # of pandas' NA, neither true nor false
-    return key if equal is True or equal is np.True_ else None
-
-
-def _places_of_each(keys: Iterable[Hashable]) -> dict[Hashable, list[int]]:
-    places: dict[Hashable, list[int]] = {}
-    for place, key in enumerate(keys):
-        places.setdefault(key, []).append(place)
-    return places
 
 
 def _checked_threads(threads: int | None) -> int | None:

@@ -98,6 +98,8 @@ class _Watch:
                 self._take(reader.flush())
                 self._save()
         except _Stop:
+            if self._state_path is None and not self._state.detector.rows:
+                self._take(reader.flush())  # the lines held for the guess, which no later run will see
             self._save()
         if reader.malformed:
             self.note(f"malformed lines left out: {reader.malformed:,}")
@@ -137,8 +139,7 @@ class _Watch:
 
     def _take(self, records: list[Record]) -> list[str]:
         self._unsaved |= bool(records)
-        for message in self._state.reader.take_notes():
-            self.note(message)
+        self._pass_on_notes()
         changes = self._state.take(records)
         for change in changes:
             if change["id"] not in self._state.printed_early:
@@ -146,7 +147,12 @@ class _Watch:
                 self._save_soon = True
         return [change["id"] for change in changes]
 
+    def _pass_on_notes(self) -> None:
+        for message in self._state.reader.take_notes():
+            self.note(message)
+
     def _complain(self, error: MalformedLine) -> None:
+        self._pass_on_notes()  # they are about earlier lines
         self._complaints += 1
         if self._complaints <= MALFORMED_SHOWN or time.monotonic() - self._complained_at >= MALFORMED_INTERVAL:
             self._complained_at = time.monotonic()

@@ -214,3 +214,9 @@ def test_a_held_checkpoint_is_not_overwritten(tmp_path):
         save(Toy(), tmp_path / "state.ks")
     save(Toy(), tmp_path / "state.ks")
     assert not draft.exists()
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    Toy().save("~/state.ks")
+    assert (load("~/state.ks").rows, (tmp_path / "state.ks").exists()) == (0, True)

@@ -7,6 +7,7 @@ import pytest
 
 import krimpstream as ks
 from krimpstream.runtime import keyed
+from krimpstream.runtime.keys import keyed_rows
 
 pytestmark = pytest.mark.usefixtures("toy_method")
 
@@ -94,3 +95,15 @@ def test_a_bad_row_costs_no_key_its_place():
     with pytest.raises(ks.InputError):
         detector.update_many([["a"], "text"], ["x", "y"])
     assert (list(detector), detector.rows, detector["x"].rows) == (["x"], 1, 1)
+
+
+@pytest.mark.parametrize("values", [["tea", "jam"], [0.5, 1.5]])
+def test_a_producer_may_refill_one_list(values):
+    def refilled():
+        row = []
+        for value in values:
+            row[:] = [value]
+            yield row
+
+    rows, _ = keyed_rows(ks.Kdq(), refilled(), ["north", "south"])
+    assert [list(row) for row in rows] == [[value] for value in values]

@@ -1,6 +1,7 @@
 """The loop of `watch`, in this process. tests/cli/test_watch.py has what needs a process of its own."""
 
 import gzip
+import itertools
 from datetime import datetime, timedelta
 
 import pytest
@@ -161,3 +162,16 @@ def test_a_missing_file_or_column_is_named(run):
         run()
     with pytest.raises(ks.InputError, match=r"input: .*shop"):
         run(SALES, key="shop")
+
+
+def test_a_stop_with_no_checkpoint_loses_no_line_held_for_the_guess(tmp_path):
+    (tmp_path / "input").write_text("tea milk\n" * 5 + "! jam\n" + "tea milk\n" * 5)
+    changes, questions = [], itertools.count()
+    surroundings = Surroundings(changes.append, print, lambda: next(questions) > 2)
+    watch(tmp_path / "input", surroundings, follow=True, state_path=None, method="toy", options={}, read_options={})
+    assert [change["row"] for change in changes] == [5]
+
+
+def test_malformed_lines_are_reported_in_order(run):
+    run("".join("{oops\n" if line in (4, 90) else '["tea"]\n' for line in range(1, 100)))
+    assert [message.split()[1] for message in run.notes if message.startswith("line ")] == ["4", "90"]
