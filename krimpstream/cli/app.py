@@ -17,7 +17,7 @@ import typer
 from krimpstream import __version__
 from krimpstream.cli import commands
 from krimpstream.cli.compiling import announce_compiling
-from krimpstream.cli.console import note
+from krimpstream.cli.console import note, warning_printer
 from krimpstream.cli.groups import expand_groups
 from krimpstream.errors import KrimpstreamError
 
@@ -40,7 +40,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
-    warnings.showwarning = _show_warning
+    warnings.showwarning = warning_printer()
     announce_compiling()
     _spare_the_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -84,7 +84,3 @@ def _overview(
     ] = False,
 ) -> None:
     """Say when a stream of transactions changed, and which patterns changed."""
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    note(message)

@@ -1,13 +1,17 @@
 """Results go to standard output; everything else to standard error."""
 
 import json
+import re
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from krimpstream._text import printable
+
+MOST_LIKE_WARNINGS = 3
 
 
 def print_json(value: Any) -> None:
@@ -17,6 +21,21 @@ def print_json(value: Any) -> None:
 
 def note(message: object) -> None:
     print(f"krimpstream: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def warning_printer() -> Callable[..., None]:
+    """A `showwarning`. Of warnings that differ only in numbers, as those of many keys do, it prints the first few."""
+    seen: Counter[str] = Counter()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        kind = re.sub(r"\d[\d,.]*", "", str(message))
+        seen[kind] += 1
+        if seen[kind] <= MOST_LIKE_WARNINGS:
+            note(message)
+        elif seen[kind] == MOST_LIKE_WARNINGS + 1:
+            note("more warnings like that are not shown")
+
+    return show
 
 
 @contextmanager

@@ -1,15 +1,12 @@
 """The flags that choose and tune a detector."""
 
-import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
 
+from krimpstream.cli.values import parse_value, parse_value_or_list
 from krimpstream.errors import InputError
-
-_WORDS = {"true": True, "false": False, "none": None}
-_GROUPED_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 
 
 def _flag(metavar: str, text: str) -> Any:
@@ -46,9 +43,9 @@ class DetectorFlags:
     def options(self) -> dict[str, Any]:
         """The options that were given, so that every other keeps the method's own default."""
         flags = {name: value for name, value in vars(self).items() if name not in ("method", "window", "option")}
-        given = {name: _single(value) for name, value in flags.items() if value is not None}
+        given = {name: parse_value(value) for name, value in flags.items() if value is not None}
         if self.window:
-            sizes = tuple(map(_single_or_list, self.window))
+            sizes = tuple(map(parse_value_or_list, self.window))
             given["windows"] = sizes if len(sizes) > 1 else sizes[0]
         for pair in self.option or ():
             name, equals, value = pair.partition("=")
@@ -59,41 +56,5 @@ class DetectorFlags:
                 raise InputError("the method is not an option; choose it with --method")
             if name in given:
                 raise InputError(f"the option {name} was given twice; give it once")
-            given[name] = _single_or_list(value)
+            given[name] = parse_value_or_list(value)
         return given
-
-
-def _single_or_list(text: str) -> Any:
-    """
-    >>> _single_or_list("100, 200"), _single_or_list("[0.5]"), _single_or_list("closed")
-    ((100, 200), (0.5,), 'closed')
-    """
-    inside = text.strip().strip("[]()")
-    if _GROUPED_THOUSANDS.fullmatch(text.strip()):
-        if ",0" not in text:  # no number in a list starts with a zero
-            raise InputError(f"{text} could be one number or a list; write {text.replace(',', '')} or [{text}]")
-    elif "," in inside or inside != text.strip():
-        return tuple(_single(part) for part in inside.split(",") if part.strip())
-    return _single(text)
-
-
-def _single(value: Any) -> Any:
-    """A value as people type it. "1" is a count and "1.0" a share, as in Python.
-
-    >>> [_single(text) for text in ("1", "1.0", "1e6", "1,000,000", "5%", "False", "all")]
-    [1, 1.0, 1000000, 1000000, 0.05, False, 'all']
-    """
-    if not isinstance(value, str):
-        return value
-    text = value.strip()
-    if _GROUPED_THOUSANDS.fullmatch(text):
-        text = text.replace(",", "")
-    try:
-        if text.endswith("%"):
-            return float(text[:-1]) / 100
-        if text.lstrip("+-").replace("_", "").isdecimal():
-            return int(text)
-        number = float(text)
-    except ValueError:
-        return _WORDS.get(text.lower(), text)
-    return int(number) if number > 1 and number.is_integer() else number

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from krimpstream.cli.detecting import _single
+from krimpstream.cli.values import parse_value
 
 
 @dataclass(frozen=True)
@@ -16,4 +16,4 @@ class TableFlags:
     ] = None
 
     def options(self) -> dict[str, Any]:
-        return {"algorithm": self.algorithm, "min_support": _single(self.min_support)}
+        return {"algorithm": self.algorithm, "min_support": parse_value(self.min_support)}

@@ -2,44 +2,29 @@
 
 from __future__ import annotations
 
-import copy
+import html
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from krimpstream._options import check_choice, check_number
-from krimpstream._text import printable
-from krimpstream.detectors.classic.points import holds_points, is_point, is_table
+from krimpstream._options import check_choice, check_count, check_number
+from krimpstream.detectors.classic.points import is_table
 from krimpstream.detectors.methods import METHODS
 from krimpstream.detectors.protocol import Detector
 from krimpstream.errors import InputError
+from krimpstream.evaluation.holding import are_numbers, rows_in_memory
 from krimpstream.evaluation.runs import Run, run_method
 from krimpstream.evaluation.scores import score
-from krimpstream.evaluation.streams import Stream, from_labels, order_by_class, with_changes
+from krimpstream.evaluation.streams import Stream, from_labels, labels_of, order_by_class, with_changes
 from krimpstream.transactions import Transactions, as_transactions
-from krimpstream.transactions.coding import iterate_rows
-from krimpstream.transactions.matrices import is_matrix
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ORDERS = ("auto", "given", "class")
 SHORTEST_MEAN_RUN = 50  # labels that change more often than this are classes, not segments
-
-# A heading and a format for each figure of a run that is shown.
-SCORE_COLUMNS = {
-    "precision": ("precision", ".2f"),
-    "recall": ("recall", ".2f"),
-    "f1": ("F1", ".2f"),
-    "purity": ("purity", ".1%"),
-    "boundary_error": ("error", ",.0f"),
-    "delay": ("delay", ",.0f"),
-}
-SPEED_COLUMNS = {"seconds": ("seconds", ".2f"), "rows_per_second": ("rows/s", ",.0f")}
 
 
 @dataclass(frozen=True)
@@ -88,24 +73,12 @@ class Comparison:
         return plot_comparison(self, ax)
 
     def __str__(self) -> str:
-        title = f"{self.rows:,} rows; the true changes are not known, so nothing is scored."
-        if self.known_changes is not None:
-            title = f"{self.rows:,} rows; known changes: {len(self.known_changes):,}; margin: {self.margin:,} rows."
-        table = self._table()
-        first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
-        lines = ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in table]
-        notes = [*self.notes, *(f"{run.method}: {note}" for run in self.methods for note in run.notes)]
-        return "\n\n".join("\n".join(part) for part in ([title], lines, list(map(printable, notes))) if part)
+        from krimpstream.report.comparing import comparison_text
 
-    def _table(self) -> list[list[str]]:
-        """The headings, then the cells of each run, as text."""
-        columns = SPEED_COLUMNS if self.known_changes is None else SCORE_COLUMNS | SPEED_COLUMNS
-        table = [["method", "changes", *(heading for heading, _ in columns.values())]]
-        for line in self.to_dict()["methods"]:
-            count = f"{len(line['changes']):,}" if line["status"] == "finished" else line["status"]
-            cells = ["-" if line[key] is None else format(line[key], spec) for key, (_, spec) in columns.items()]
-            table.append([line["method"], count, *cells])
-        return table
+        return comparison_text(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
 
 
 def compare(
@@ -150,6 +123,9 @@ def compare(
     [('calibrated', 1.0), ('streamkrimp', 1.0)]
     """
     check_choice("order", order, ORDERS)
+    check_count("seed", seed, least=0)
+    if margin is not None:
+        check_count("margin", margin, least=0)
     if time_limit is not None:
         check_number("time_limit", time_limit)
     stream, regimes = None, None
@@ -158,7 +134,7 @@ def compare(
             changes, regimes = rows.changes, rows.regimes
         rows, margin = rows.rows, rows.margin if margin is None else margin
     named = {} if methods is None else _named(methods)
-    rows = _in_memory(rows, named.values())
+    rows = _prepared(rows, named.values())
     named = named or _named(_default_methods(rows))
     notes: list[str] = []
     if changes is not None:
@@ -174,26 +150,13 @@ def compare(
     return Comparison(len(rows), [_scored(run, stream) for run in runs], stream.changes, stream.margin, notes)
 
 
-def _in_memory(rows: Any, methods: Iterable[str | Detector]) -> Any:
+def _prepared(rows: Any, methods: Iterable[str | Detector]) -> Any:
     """Numbers as they are, or transactions coded once for all methods, so that none is timed on reading them."""
-    if isinstance(rows, Transactions):
-        return rows
-    if is_table(rows):
-        numeric = len(rows) > 0 and holds_points(rows)
-    elif is_matrix(rows):
-        numeric = False
-    else:
-        rows = rows if isinstance(rows, list | tuple) else list(map(_kept, iterate_rows(rows)))
-        numeric = any(map(is_point, rows[:1]))
     declared = any(getattr(method, "adapter", None) == "numeric" for method in methods)
-    return rows if numeric or declared else as_transactions(rows)
-
-
-def _kept(row: Any) -> Any:
-    """A row that stays as it is, though its producer may refill one list for every row."""
-    return (
-        tuple(row) if isinstance(row, Iterator) else copy.copy(row) if isinstance(row, list | set | np.ndarray) else row
-    )
+    if declared and is_table(rows):
+        return rows
+    rows = rows_in_memory(rows)
+    return rows if declared or are_numbers(rows) else as_transactions(rows)
 
 
 def _default_methods(rows: Any) -> list[str]:
@@ -204,7 +167,7 @@ def _default_methods(rows: Any) -> list[str]:
 def _named(methods: Iterable[str | Detector]) -> dict[str, str | Detector]:
     named: dict[str, str | Detector] = {}
     seen: Counter[str] = Counter()
-    for method in [methods] if isinstance(methods, str | Detector) else methods:
+    for method in [methods] if isinstance(methods, str) or not isinstance(methods, Iterable) else methods:
         if isinstance(method, Detector) and method.rows:
             raise InputError(f"the {method.method} detector has already seen {method.rows:,} rows; give a new one")
         name = method.method if isinstance(method, Detector) else check_choice("method", method, METHODS)
@@ -220,7 +183,7 @@ def _labelled_stream(
 ) -> tuple[Stream, list[str]]:
     if not isinstance(rows, Transactions):
         raise InputError("labels go with transactions, and these rows are numbers; give their changes instead")
-    labels = None if labels is None else list(labels)
+    labels = labels_of(rows, labels)
     stream = from_labels(rows, labels, margin=margin)
     runs, classes = len(stream.regimes), len(set(stream.regimes))
     mixed = runs > classes and len(rows) < SHORTEST_MEAN_RUN * runs

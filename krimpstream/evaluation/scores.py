@@ -87,6 +87,8 @@ def score(stream: Stream, result: Segmentation) -> Score:
     >>> score(stream, ks.detect(stream.rows, method="streamkrimp")).f1
     1.0
     """
+    if not isinstance(stream, Stream) or not isinstance(result, Segmentation):
+        raise InputError("score takes a Stream and then a result of detect; with bare row numbers, use compare")
     if result.rows != len(stream.rows):
         raise InputError(f"the result covers {result.rows:,} rows and the stream {len(stream.rows):,}; run it on all")
     truth = [row for last, row in pairwise([-SHORTEST_SEGMENT, *stream.changes]) if row - last >= SHORTEST_SEGMENT]

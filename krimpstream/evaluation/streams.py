@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from krimpstream._arrays import Ints
 from krimpstream._options import check_count
 from krimpstream.errors import InputError
+from krimpstream.evaluation.holding import rows_in_memory
 from krimpstream.transactions import Transactions, as_transactions
+from krimpstream.transactions.coding import iterate_rows
 
 WIDEST_DEFAULT_MARGIN = 1000
 
@@ -41,15 +43,13 @@ class Stream:
         return f"Stream({len(self.rows):,} rows, {len(self.changes):,} changes, margin {self.margin:,})"
 
 
-def concatenate(
-    parts: Sequence[Sequence[Any]], *, regimes: Sequence[int] | None = None, margin: int | None = None
-) -> Stream:
+def concatenate(parts: Iterable[Any], *, regimes: Sequence[int] | None = None, margin: int | None = None) -> Stream:
     """One part after another, with a change at each joint.
 
     Parameters
     ----------
     parts
-        Sequences of rows.
+        Each is anything that `detect` takes.
     regimes
         A number for each part, equal for parts from one distribution. By default all differ.
     margin
@@ -60,8 +60,11 @@ def concatenate(
     >>> concatenate([[["tea"]] * 300, [["coffee"]] * 100]).changes
     [300]
     """
-    joints = list(accumulate(map(len, parts)))[:-1]
-    return with_changes(list(chain.from_iterable(parts)), joints, regimes=regimes, margin=margin)
+    held = [rows_in_memory(part) for part in iterate_rows(parts)]
+    if not all(map(len, held)):
+        raise InputError(f"part {list(map(len, held)).index(0)} has no rows, so it can make no segment; leave it out")
+    joints = list(accumulate(map(len, held)))[:-1]
+    return with_changes(list(chain.from_iterable(held)), joints, regimes=regimes, margin=margin)
 
 
 def from_labels(rows: Any, labels: Iterable[Any] | None = None, *, margin: int | None = None) -> Stream:
@@ -74,7 +77,7 @@ def from_labels(rows: Any, labels: Iterable[Any] | None = None, *, margin: int |
     ([2, 3], [0, 1, 0])
     """
     rows = as_transactions(rows)
-    return _cut_at_labels(rows, _label_numbers(_labels_of(rows, labels)), margin)
+    return _cut_at_labels(rows, _label_numbers(labels_of(rows, labels)), margin)
 
 
 def order_by_class(
@@ -90,7 +93,7 @@ def order_by_class(
     ([2], ['x', 'x', 'y', 'y'])
     """
     rows = as_transactions(rows)
-    names = _labels_of(rows, labels)
+    names = labels_of(rows, labels)
     classes = _label_numbers(names)
     rng = np.random.default_rng(check_count("seed", seed, least=0))
     turn = rng.permutation(classes.max(initial=0) + 1)
@@ -106,7 +109,9 @@ def with_changes(
     """A checked `Stream`, with defaults for what is not given."""
     if isinstance(changes, str) or not isinstance(changes, Iterable):
         raise InputError(f"changes must be a list of row numbers, not {changes!r:.60}")
-    starts = sorted({check_count("each known change", row) for row in changes})
+    starts = sorted({check_count("each known change", row, least=0) for row in changes})
+    if starts and not starts[0]:
+        raise InputError("row 0 starts the first segment, so it is no change; leave it out")
     if starts and starts[-1] >= len(rows):
         raise InputError(f"a change at row {starts[-1]:,} is past the last of {len(rows):,} rows; rows count from 0")
     segments = len(starts) + 1
@@ -124,7 +129,10 @@ def _cut_at_labels(rows: Any, classes: Ints, margin: int | None) -> Stream:
     return with_changes(rows, changes, regimes=regimes, margin=margin)
 
 
-def _labels_of(rows: Transactions, labels: Iterable[Any] | None) -> NDArray[Any]:
+def labels_of(rows: Transactions, labels: Iterable[Any] | None) -> NDArray[Any]:
+    """The labels given, or else the rows' own, checked."""
+    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable | None):
+        raise InputError(f"labels must hold one for each row, not {labels!r:.60}; for a column, read with label=COLUMN")
     names = rows.labels if labels is None else np.fromiter(labels, object)
     if names is None:
         raise InputError("the rows have no labels; give labels, or name their column with label (--label)")

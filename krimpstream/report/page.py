@@ -15,6 +15,7 @@ from krimpstream._text import printable
 from krimpstream.detectors.results import Segmentation
 from krimpstream.report import drawing, sections, words
 from krimpstream.report.axis import axis_of, comparison_axis, shared_axes
+from krimpstream.report.comparing import comparison_notes, comparison_table
 from krimpstream.report.files import write_text
 
 if TYPE_CHECKING:
@@ -99,8 +100,8 @@ def write_comparison(comparison: Comparison, path: str | os.PathLike[str]) -> No
         lanes=[(run.method, run.result and drawing.draw_lane(run.result, axis)) for run in comparison.methods],
         known=None if known is None else drawing.uprights(axis, known),
         margin=comparison.margin,
-        table=comparison._table(),
-        notes=[*comparison.notes, *(f"{run.method}: {note}" for run in comparison.methods for note in run.notes)],
+        table=comparison_table(comparison),
+        notes=comparison_notes(comparison),
         source=next(map(sections.input_view, results), None),
         settings=[sections.settings_view(result, counters=False) for result in results],
     )

@@ -82,7 +82,7 @@ def segments_view(result: Segmentation, most: int = MOST_SEGMENTS, effort: float
 
 
 def input_view(result: Segmentation) -> View | None:
-    source = None if result._transactions is None else result._transactions.source
+    source = words.source_of(result)
     if source is None:
         return None
     facts = {"files": _capped(source.files), **source.options, "format": source.format}
@@ -119,7 +119,7 @@ def _are_long(itemsets: Iterable[frozenset[Item]]) -> bool:
 
 
 def _when(result: Segmentation, change: Change) -> View:
-    place = words.place_text(result, change)
+    place = words.place_text(change.row, change.line, words.source_of(result))
     if change.time is None:
         return {"title": place[0].upper() + place[1:], "place": ""}
     day, clock = f"{change.time.day} {change.time:%b %Y}", words.time_text(change.time).partition(" ")[2]

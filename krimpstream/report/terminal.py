@@ -55,7 +55,8 @@ def _headline(name: str, summary: str, method: str) -> str:
 
 def _change_text(result: Segmentation, label: str, change: Change, returning: int | None = None) -> str:
     time = "" if change.time is None else f"{words.time_text(change.time)}, "
-    lines = [f"{label} {time}{words.place_text(result, change)}: {words.figure(change.bits_per_row)} bits a row"]
+    place = words.place_text(change.row, change.line, words.source_of(result))
+    lines = [f"{label} {time}{place}: {words.figure(change.bits_per_row)} bits a row"]
     if change.kind == "gradual":
         lines.append(f"({words.drift_text(result, change)})")
     if returning is not None:

@@ -12,6 +12,7 @@ from krimpstream.detectors.results import Change, Reason, Segmentation
 from krimpstream.report.axis import DISORDER
 from krimpstream.transactions import Item
 from krimpstream.transactions.items import sorted_items
+from krimpstream.transactions.rows import Source
 
 LONGEST_NAME = 100  # characters
 MOST_NAMES, LONGEST_ITEMSET = 8, 200  # names and characters
@@ -42,12 +43,13 @@ def percent(share: float) -> str:
 
 def figure(value: float) -> str:
     """
-    >>> [figure(value) for value in (0, 0.00412, 0.8412, 3.14159, 1234.5)]
-    ['0', '0.0041', '0.84', '3.1', '1,234']
+    >>> [figure(value) for value in (0, 0.00412, 0.8412, 3.14159, 9.97, 1234.5)]
+    ['0', '0.0041', '0.84', '3.1', '10', '1,234']
     """
     if value == 0 or not math.isfinite(value):
         return f"{value:g}"
-    return f"{value:,.{min(max(0, 1 - math.floor(math.log10(abs(value)))), 6)}f}"
+    magnitude = int(f"{value:.1e}".partition("e")[2])  # after rounding, which may add a digit
+    return f"{value:,.{min(max(0, 1 - magnitude), 6)}f}"
 
 
 def shortened(item: object, longest: int = LONGEST_NAME) -> str:
@@ -126,25 +128,29 @@ def drift_text(result: Segmentation, change: Change) -> str:
     return f"gradual, {span}"
 
 
-def file_and_line(result: Segmentation, line: int) -> tuple[str, int]:
-    """A line that counts on through all files, as a file and a line in it. The file is empty if there is only one."""
-    source = None if result._transactions is None else result._transactions.source
+def source_of(result: Segmentation) -> Source | None:
+    return None if result._transactions is None else result._transactions.source
+
+
+def place_text(row: int, line: int | None, source: Source | None) -> str:
+    """A row and its line. With several files, whose lines count on through all, the file and the line in it."""
+    if line is None:
+        return f"row {row:,}"
     if source is None or not 1 < len(source.files) == len(source.file_starts):
-        return "", line
+        return f"row {row:,}, line {line:,}"
     index = max(bisect_right(source.file_starts, line) - 1, 0)
-    return source.files[index], line - source.file_starts[index] + 1
+    return f"row {row:,}, line {line - source.file_starts[index] + 1:,} of {_file_name(source, index)}"
 
 
-def place_text(result: Segmentation, change: Change) -> str:
-    if change.line is None:
-        return f"row {change.row:,}"
-    file, line = file_and_line(result, change.line)
-    return f"row {change.row:,}, line {line:,}" + (f" of {shortened(PurePath(file).name)}" if file else "")
+def _file_name(source: Source, index: int) -> str:
+    """Without its folder, unless another of the files has the same name."""
+    file, name = source.files[index], PurePath(source.files[index]).name
+    return shortened(file if any(other != file and PurePath(other).name == name for other in source.files) else name)
 
 
 def input_name(result: Segmentation) -> str:
     """The input's name without its folder, or nothing if the rows came from no file."""
-    source = None if result._transactions is None else result._transactions.source
+    source = source_of(result)
     if source is None or not source.files:
         return ""
     first = shortened(PurePath(source.files[0]).name)

@@ -64,3 +64,10 @@ def test_unusual_gives_the_line_and_the_cover(run):
     ks.krimp(ks.read(usual)).save("usual.json")
     worst = json.loads(run("unusual", today, "--table", "usual.json", "--json")[1])["unusual"][0]
     assert (worst["row"], [part["items"] for part in worst["cover"]]) == (1, [["beer"], ["milk"]])
+
+
+def test_files_of_one_name_are_told_apart_by_their_folders(run):
+    for folder in ("north", "south"):
+        Path(folder).mkdir()
+    files = write("north/day.csv", ["tea,milk", "beer,crisps"] * 50), write("south/day.csv", ["beer,milk"])
+    assert run("unusual", *files, "--top", "1")[1].startswith("row 100, line 1 of south/day.csv")

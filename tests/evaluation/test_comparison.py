@@ -1,11 +1,12 @@
 import json
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import krimpstream as ks
-from krimpstream.evaluation import concatenate
+from krimpstream.evaluation import concatenate, score
 
 ROWS = [["tea", "milk"]] * 300 + [["coffee", "milk"]] * 300
 
@@ -115,3 +116,30 @@ def test_numbers_reach_the_classic_methods_as_numbers(form):
 def test_bad_options(options, message):
     with pytest.raises(ks.InputError, match=message):
         ks.compare(ROWS, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({"methods": 5}, "method must be one of"),
+        ({"labels": "kind"}, "label=COLUMN"),
+        ({"labels": 5}, "label=COLUMN"),
+        ({"margin": -4}, "margin must be"),
+        ({"seed": -1}, "seed must be"),
+        ({"changes": [0, 300]}, "row 0 starts the first segment"),
+    ],
+)
+def test_slips_are_named(options, remedy):
+    with pytest.raises(ks.InputError, match=remedy):
+        ks.compare(ROWS, **{"methods": [AtRow()], **options})
+
+
+def test_a_score_needs_a_stream():
+    with pytest.raises(ks.InputError, match="takes a Stream"):
+        score([300], AtRow().result())
+
+
+def test_a_notebook_shows_the_table_as_text():
+    comparison = replace(ks.compare(ROWS[:1], [AtRow()]), notes=["<script>"])
+    assert comparison._repr_html_().startswith("<pre>1 row;")
+    assert "&lt;script&gt;" in comparison._repr_html_()

@@ -1,7 +1,10 @@
 import zlib
 from collections import Counter
 
+import numpy as np
+import pandas as pd
 import pytest
+from scipy import sparse
 
 import krimpstream as ks
 from krimpstream.evaluation import STREAM_NAMES, concatenate, from_labels, make_stream, order_by_class, read_uci
@@ -51,6 +54,20 @@ def test_concatenate_checks_its_parts():
     assert concatenate([[[1]] * 40, [[2]] * 40, [[1]] * 40], regimes=[0, 1, 0]).margin == 10
     with pytest.raises(ks.InputError, match="one regime a segment"):
         concatenate([[[1]], [[2]]], regimes=[0])
+    with pytest.raises(ks.InputError, match="part 1 has no rows"):
+        concatenate([[[1]], [], [[2]]])
+
+
+@pytest.mark.parametrize("kind", [np.asarray, pd.DataFrame, sparse.csr_matrix, lambda part: map(np.flatnonzero, part)])
+def test_concatenate_takes_what_detect_takes(kind):
+    flags = np.eye(3, dtype=bool)[[0, 0, 1, 2, 2]]
+    stream = concatenate(kind(part) for part in (flags[:2], flags[2:]))
+    assert (list(map(set, stream.rows)), stream.changes) == ([{0}, {0}, {1}, {2}, {2}], [2])
+
+
+def test_concatenate_keeps_a_frame_of_numbers_numeric():
+    points = pd.DataFrame({"x": [0.5, 1.5], "y": [2.5, 3.5]})
+    assert np.array_equal(concatenate([points, points]).rows, np.tile(points, (2, 1)))
 
 
 def test_order_by_class_keeps_each_row_with_its_label():

@@ -1,3 +1,5 @@
+"""krimpstream compare"""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,12 +1,10 @@
 """krimpstream unusual"""
 
-from bisect import bisect_right
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from krimpstream._text import printable
 from krimpstream.cli.console import print_json, progress
 from krimpstream.cli.reading import Files, ReadFlags, read_files
 from krimpstream.cli.tabling import TableFlags
@@ -45,20 +43,9 @@ def command(
 def _text(row: "UnusualRow", source: "Source | None") -> str:
     from krimpstream.report import words
 
-    place = [f"row {row.row:,}"]
-    place += [] if row.line is None else [_line_text(row.line, source)]
-    place += [] if row.time is None else [words.time_text(row.time)]
-    lines = [
-        f"{', '.join(place)}: {row.bits:,.1f} bits for {words.counted(len(row.items), 'item')}, score {row.score:.1f}"
-    ]
+    place = words.place_text(row.row, row.line, source) + ("" if row.time is None else f", {words.time_text(row.time)}")
+    lines = [f"{place}: {row.bits:,.1f} bits for {words.counted(len(row.items), 'item')}, score {row.score:.1f}"]
     lines += [f"{bits:8.1f}  {words.short_itemset(items)}" for items, bits in list(row.cover.items())[:SHOWN_PARTS]]
     if len(row.cover) > SHOWN_PARTS:
         lines.append(f"{'':8}  and {len(row.cover) - SHOWN_PARTS:,} more")
     return "\n".join(lines)
-
-
-def _line_text(line: int, source: "Source | None") -> str:
-    if source is None or len(source.file_starts) < 2:
-        return f"line {line:,}"
-    file = bisect_right(source.file_starts, line) - 1
-    return f"line {line - source.file_starts[file] + 1:,} of {printable(source.files[file])}"
