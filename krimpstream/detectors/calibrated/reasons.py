@@ -8,7 +8,7 @@ from krimpstream._arrays import Flags, Floats
 from krimpstream.detectors.calibrated.columns import Itemset, count_flags, itemset_flags
 from krimpstream.detectors.calibrated.contrast import Contrast
 
-MOST_REASONS = 16
+MOST_REASONS = 24
 _LONGEST = 8
 _LEAST_PROFIT = 3.0
 _SURPRISE_BITS = 8.0
