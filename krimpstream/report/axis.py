@@ -65,7 +65,7 @@ def axis_of(result: Segmentation) -> Axis:
 
 def shared_axes(results: Sequence[Segmentation]) -> list[Axis]:
     """An axis for each result, all on one scale."""
-    axes = [axis for result in results if (axis := _date_axis(result))]
+    axes = _ending_alike([axis for result in results if (axis := _date_axis(result))])
     if not axes or len(axes) < len(results) or not _spreads_rows(axes):
         axes = [_row_axis(result) for result in results]
     low, high = min((axis.low for axis in axes), default=0), max((axis.high for axis in axes), default=1)
@@ -113,6 +113,14 @@ def _date_axis(result: Segmentation) -> Axis | None:
     end = distinct[-1] + (np.diff(distinct).min() if len(distinct) > 1 else 1)
     knot_rows = np.append(looked_at[known][first], len(rows)).astype(float)
     return Axis(knot_rows, np.append(distinct, end), True, float(distinct[0]), float(end))
+
+
+def _ending_alike(axes: list[Axis]) -> list[Axis]:
+    """Each axis ends one step after its last time. A stream of few rows must not take its own long gaps for steps."""
+    times = np.unique(np.concatenate([[], *(axis.knot_values[:-1] for axis in axes)]))
+    step = np.diff(times).min() if len(times) > 1 else 1
+    knots = [np.append(axis.knot_values[:-1], axis.knot_values[-2] + step) for axis in axes]
+    return [replace(axis, knot_values=each, high=float(each[-1])) for axis, each in zip(axes, knots, strict=True)]
 
 
 def _spreads_rows(axes: Sequence[Axis]) -> bool:

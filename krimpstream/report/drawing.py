@@ -15,6 +15,7 @@ from krimpstream.report.axis import Axis, round_values
 from krimpstream.report.curve import Curve
 
 WIDTH, HEIGHT = 1000, 100
+NARROWEST_LANE = 3
 MOST_RULES = 40  # the changes that get a line across a curve; hundreds would hide it
 COLOURS = ("#3f7fbf", "#e8912d", "#3fa37a", "#9a6bc4", "#d9586a", "#35a9bd", "#b39b2e", "#a8735a", "#d675b5", "#7b8794")
 
@@ -58,6 +59,9 @@ def colour_of(regime: int) -> str:
 
 def draw_lane(result: Segmentation, axis: Axis) -> Lane:
     spans = _columns(axis, [(segment.start, segment.end) for segment in result.segments])
+    if result.rows and spans[0][0] == spans[-1][1]:  # a key whose rows came all at once must still show
+        left = min(spans[0][0], WIDTH - NARROWEST_LANE)
+        spans[-1] = (left, left + NARROWEST_LANE)
     by_colour = defaultdict(list)
     regimes = []
     for segment, (left, right) in zip(result.segments, spans, strict=True):

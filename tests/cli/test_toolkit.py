@@ -71,3 +71,8 @@ def test_files_of_one_name_are_told_apart_by_their_folders(run):
         Path(folder).mkdir()
     files = write("north/day.csv", ["tea,milk", "beer,crisps"] * 50), write("south/day.csv", ["beer,milk"])
     assert run("unusual", *files, "--top", "1")[1].startswith("row 100, line 1 of south/day.csv")
+
+
+def test_compare_says_that_it_pools_the_keys(run):
+    table = write("pets.csv", ["kind,sound,food", *["cat,miaow,fish", "dog,woof,bones"] * 50])
+    assert "all keys as one stream" in run("compare", table, "--key", "kind", "--methods", "streamkrimp")[2]

@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import krimpstream as ks
 from krimpstream.report.axis import axis_of, shared_axes
+from krimpstream.report.drawing import draw_lane
 from tests.report.cases import CASES, START, hours, promotion
 
 
@@ -63,3 +65,14 @@ def test_keys_share_dates_only_if_all_have_them():
     first, second = shared_axes([early, late])
     assert (first.shares(900), second.shares(0)) == (0.5, 0.5)
     assert not any(axis.dated for axis in shared_axes([early, replace(late, _transactions=None)]))
+
+
+def test_keys_of_few_rows_show_and_do_not_stretch_the_shared_axis():
+    days = {"busy": range(100), "rare": [10, 95], "once": [99]}
+    rows = ks.Transactions([["tea"]] * 103)
+    rows.times = (np.datetime64("2024-01-01") + np.concatenate(list(days.values()))).astype("datetime64[us]")
+    rows.times[1] = rows.times[0] + np.timedelta64(1, "m")
+    results = list(ks.detect_by_key(rows, [key for key, own in days.items() for _ in own]).values())
+    axes = shared_axes(results)
+    assert np.datetime64(int(axes[0].high), "us") == rows.times.max() + np.timedelta64(1, "m")
+    assert all(draw_lane(results[2], axes[2]).bands.values())

@@ -40,6 +40,8 @@ def command(
     check_outputs({"--report": report}, files)
     known = [_row_number(text) for text in _split(changes)] if changes else None
     rows = read_files(files, reading)
+    if reading.key is not None:
+        note("compare takes the rows of all keys as one stream; detect --key takes each key's apart")
     with progress("comparing"):
         comparison = compare(
             rows,
