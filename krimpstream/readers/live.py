@@ -77,7 +77,11 @@ class LiveReader:
             raise MalformedLine(str(error)) from None
         self._held_lines.append((text, self.line))
         content = sum(bool(text.strip()) for text, _ in self._held_lines[-1000:])
-        if content >= GUESS_LINES or len(self._held_lines) >= _MOST_HELD_LINES or self._fits_old_header(text):
+        if (
+            content >= self._lines_to_guess()
+            or len(self._held_lines) >= _MOST_HELD_LINES
+            or self._fits_old_header(text)
+        ):
             return self._with_ready(self._release_lines())
         return self._with_ready([])
 
@@ -104,6 +108,11 @@ class LiveReader:
     def take_notes(self) -> list[str]:
         """What there is to say since the last call."""
         return self._notes.take_new()
+
+    def _lines_to_guess(self) -> int:
+        options = self.options
+        is_settled = options.format == "baskets" and options.separator is not None and options.header is False
+        return 1 if is_settled else GUESS_LINES
 
     def _with_ready(self, records: list[Record]) -> list[Record]:
         if self._ready:

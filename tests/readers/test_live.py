@@ -60,6 +60,10 @@ def test_after_the_guess_a_row_comes_with_its_line():
     assert reader.feed("c")[0].items == ("c",)
 
 
+def test_nothing_is_held_when_nothing_is_left_to_guess():
+    assert LiveReader(format="baskets", separator=",", header=False).feed("tea,jam")[0].items == ("tea", "jam")
+
+
 def test_a_malformed_line_is_counted_and_the_next_is_read():
     reader, _ = started(EXPORT)
     for line in ("1,2,3,4,5,6,7", "9,2024-03-15,te", "garbage"):
