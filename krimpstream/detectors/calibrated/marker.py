@@ -59,7 +59,8 @@ def fit_marker(contrast: Contrast) -> MarkerFit:
     scores = np.concatenate(parts)
     threshold, gap = _best_threshold(scores, contrast)
     marker = Marker([contrast.itemsets[index] for index in used], evidence(1, 0, 0) - base, threshold)
-    return MarkerFit(marker, scores >= threshold, gap * window / (window + _DOUBT_ROWS))
+    fewest = min(split, window)
+    return MarkerFit(marker, scores >= threshold, gap * fewest / (fewest + _DOUBT_ROWS))
 
 
 def _best_threshold(scores: Ints, contrast: Contrast) -> tuple[int, float]:

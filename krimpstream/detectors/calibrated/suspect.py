@@ -64,14 +64,17 @@ class Suspect:
         self._follow(stretch._replace(rows=stretch.between(stretch.start, row)), history_rows)
         own = self._shapes(self.trace, [self.step])
         trace = self.trace.extended(self.marker.marks(stretch.between(row, stretch.stop)))
-        first = int(trace.rows[0])
-        if self._leads_to(alarm):
+        first, later = int(trace.rows[0]), fit_marker(alarm)
+        edges = [row - alarm.split, row, stretch.stop]
+        shared = _rise_bits(trace, edges) > _rise_bits(trace_from(edges[0], later.marks), edges) / 2
+        unclear = self.start < self.end and alarm.split < min(alarm.window, SHORTEST_DRIFT)  # too few rows to compare
+        if shared or unclear or self._leads_to(alarm):
             one = self._shapes(trace, [self.step, row])
             two_steps = level_bits(trace, sorted([first, self.step, row, stretch.stop]))
             apart = min(two_steps, own.ramp_bits + level_bits(trace, [row, stretch.stop]))
             fits = (min(one.ramp_bits, one.step_bits) - apart) / self.dispersion < 2 * _DECISIVE_BITS
             # Few drifts are straight lines, so one that goes on in its direction need not fit, unless it jumps.
-            jumps = alarm.window <= SHORTEST_DRIFT and fit_marker(alarm).gap >= PLAIN_GAP
+            jumps = alarm.window <= SHORTEST_DRIFT and later.gap >= PLAIN_GAP
             same = fits or (self.start < self.end and not jumps)
         else:  # or else it was placed too early, and has nothing to show of its own
             own_bits, later_bits = (
