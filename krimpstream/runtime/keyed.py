@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from krimpstream._cores import usable_cores
 from krimpstream._options import check_count
 from krimpstream._storable import storable
 from krimpstream.detectors.methods import detect, make_detector
@@ -219,8 +220,7 @@ def _checked_threads(threads: int | None) -> int | None:
 
 def _in_threads(work: Callable[[Job], Outcome], jobs: Sequence[Job], threads: int | None) -> list[Outcome]:
     """The pool lasts one call: threads that were kept would be missing after a fork."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = min(threads or cores, len(jobs))
+    workers = min(threads or usable_cores(), len(jobs))
     if workers <= 1:
         return [work(job) for job in jobs]
     with ThreadPoolExecutor(workers) as pool:

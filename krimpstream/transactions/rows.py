@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream._arrays import Ints
-from krimpstream.transactions.coding import checked_batches, code_rows, iterate_rows, recode  # noqa: F401
+from krimpstream.transactions.coding import checked_batches, code_rows, recode
 from krimpstream.transactions.flat import FlatRows, concatenate
 from krimpstream.transactions.items import Item
 from krimpstream.transactions.matrices import is_matrix, matrix_rows

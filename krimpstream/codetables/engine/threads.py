@@ -4,10 +4,10 @@ Few candidates are accepted, so threads look ahead, each through its own stretch
 edits meanwhile. Everything before the first helpful candidate is then known to be rejected, just as on one thread.
 """
 
-import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+from krimpstream._cores import usable_cores
 from krimpstream.codetables.engine.building import new_trial, with_more_room
 from krimpstream.codetables.engine.edits import try_candidates
 from krimpstream.codetables.engine.layout import Cover, Table
@@ -24,7 +24,7 @@ _MOST_THREADS = 8
 def try_batch(cover: Cover, batch: Batch, threads: int | None) -> Cover:
     """Try each candidate in order. The cover is edited in place, but may have moved to larger arrays."""
     end = len(batch.codes)
-    if end > _SMALL_BATCH and (count := min(threads or _cores(), _MOST_THREADS)) > 1:
+    if end > _SMALL_BATCH and (count := min(threads or usable_cores(), _MOST_THREADS)) > 1:
         with ThreadPoolExecutor(count - 1, "krimpstream") as pool:
             return _try_on_threads(cover, batch, pool, count)
     for start in range(0, end, _LONGEST_STRETCH):
@@ -86,7 +86,3 @@ def _view(cover: Cover) -> Cover:
     entries, masks, items, totals, savings = cover.table
     table = Table(entries.copy(), masks.copy(), items.copy(), totals, savings)
     return cover._replace(table=table, trial=new_trial(cover.finder, cover.lists, table))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
