@@ -7,7 +7,7 @@ depend neither on a set's iteration order nor on how the rows were batched.
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, count, islice
 from typing import Any
 
@@ -56,8 +56,10 @@ def code_row(row: Any, vocabulary: Vocabulary, number: int) -> list[int]:
         raise
     if None in codes:
         codes.remove(None)
-        new = _without_missing(vocabulary.unknown(row))
-        codes.update(map(vocabulary.add, sorted_items(new) if len(new) > 1 else new))
+        new: Collection[Item] = vocabulary.unknown(row)
+        if len(new) > 1 or type(next(iter(new))) not in _NEVER_MISSING:
+            new = sorted_items(_without_missing(new))
+        codes.update(map(vocabulary.add, new))
     return sorted(codes)
 
 

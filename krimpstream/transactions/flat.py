@@ -54,7 +54,7 @@ def from_pairs(rows: NDArray[Any], codes: NDArray[Any], row_count: int) -> FlatR
     keys <<= 32
     keys |= codes
     if not (keys[1:] > keys[:-1]).all():
-        keys.sort()
+        keys.sort(kind="stable" if (rows[1:] >= rows[:-1]).all() else None)  # merging is quick on keys nearly in order
         keys = keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
     offsets = np.searchsorted(keys, np.arange(row_count + 1, dtype=np.int64) << 32)
     return FlatRows(offsets.astype(np.int64, copy=False), keys.astype(np.int32))

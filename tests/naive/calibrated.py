@@ -52,7 +52,7 @@ def order_leads(rows, longest, prior_rows):
     for done in range(longest):
         left, named = rows[: len(rows) - done], rows[len(rows) - done :]
         if done == next_lesson:
-            next_lesson = done + 1 + done // 3
+            next_lesson = done + 1 + done // 3 + len(rows) // 2049 * 16
             scores = {code: _score(code, left, named, prior_rows) for code in codes}
         for level, temperature in enumerate((1, 2, 4)):
             weights = [exp(sum(scores[code] for code in row) / temperature) for row in left]

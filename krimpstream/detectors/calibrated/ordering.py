@@ -19,6 +19,7 @@ PRIOR_ROWS = 16.0  # the weight of the challenger's first guess
 TEMPERATURES = 3  # items that go together are counted twice, so the scores are also tried halved, and halved again
 LEAST_EXPONENT = -100.0  # keeps every weight above zero
 HOPELESS_BITS = -12.0
+_LARGE_BAG, _ROWS_SPARED = 2049, 16  # a lesson costs a pass over the bag, so large bags get fewer
 
 
 def order_saving(rows: FlatRows, longest: int) -> tuple[float, int]:
@@ -45,7 +46,7 @@ def _name_backwards(
     for done in range(len(lead)):
         row = count - 1 - done
         if done == next_lesson:
-            next_lesson = done + 1 + done // 3
+            next_lesson = done + 1 + done // 3 + count // _LARGE_BAG * _ROWS_SPARED
             _score_items(present, supports, named, done, count, scores)
             _weigh_rows(rows, row + 1, scores, weights)
             for level in range(TEMPERATURES):
@@ -64,12 +65,19 @@ def _name_backwards(
 @subkernel
 def _score_items(present: Codes, supports: Ints, named: Codes, done: int, count: int, scores: Floats) -> None:
     """The log odds of each item in the rows named, against those left."""
+    lone = _log_odds(1, 0, done, count)  # most of a large alphabet
     for code in present:
-        left = (supports[code] - named[code] + 0.5) / (count - done + 1)
-        odds_left = left / (1 - left)
-        odds_guess = math.sqrt(odds_left * math.sqrt(odds_left))  # to the power 3/4: rare items are less rare now
-        recent = (named[code] + PRIOR_ROWS * odds_guess / (1 + odds_guess)) / (done + PRIOR_ROWS)
-        scores[code] = math.log(recent / (1 - recent) / odds_left)
+        is_lone = supports[code] == 1 and named[code] == 0
+        scores[code] = lone if is_lone else _log_odds(supports[code], named[code] + 0, done, count)
+
+
+@subkernel
+def _log_odds(support: int, named: int, done: int, count: int) -> float:
+    left = (support - named + 0.5) / (count - done + 1)
+    odds_left = left / (1 - left)
+    odds_guess = math.sqrt(odds_left * math.sqrt(odds_left))  # to the power 3/4: rare items are less rare now
+    recent = (named + PRIOR_ROWS * odds_guess / (1 + odds_guess)) / (done + PRIOR_ROWS)
+    return math.log(recent / (1 - recent) / odds_left)
 
 
 @subkernel

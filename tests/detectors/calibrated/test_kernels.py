@@ -68,7 +68,8 @@ def test_scan_suspects_the_windows_that_are_over_budget(seed):
 
 @seeds
 def test_order_saving(seed):
-    rows = changing_rows(seed, count=90)
+    rows = changing_rows(seed, count=90 if seed else 2100)
+    rows[5] |= {7}  # an item that occurs once
     leads = naive.order_leads(rows, 25, ordering.PRIOR_ROWS)
     assert ordering.order_saving(flat(rows), 25) == pytest.approx((max(leads), np.argmax(leads) + 1))
 
