@@ -98,8 +98,8 @@ def mining(data: Data) -> Lines:
         )
         for form, pyfim in ("packed", counted), ("iterated", listed), ("listed", listed):
             ours = isolated(jobs.mine, path, support, closed, form)
-            # pyfim leaves out the closed set of the items that are in every row.
-            if any(other and not 0 <= ours.value - other.value <= closed for other in (pyfim, mlxtend)):
+            # pyfim leaves out the set of the items that are in every row.
+            if any(other and not 0 <= ours.value - other.value <= 1 for other in (pyfim, mlxtend)):
                 sys.exit(f"{name}: the miners disagree: {ours}, {pyfim}, {mlxtend}")
             ratios = [f"{other.seconds / ours.seconds:.1f}" if other else "" for other in (pyfim, mlxtend)]
             yield [name, sets, f"{ours.value:,}", form, _seconds(ours), *ratios, f"{ours.peak_mb:.0f}"]

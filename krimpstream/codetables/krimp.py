@@ -29,7 +29,7 @@ def krimp(
     candidates: Any = "auto",
     miner: str = "native",
     max_candidates: int = MAX_CANDIDATES,
-    threads: int | None = None,
+    threads: int | None = 1,
 ) -> CodeTable:
     """Build a code table with KRIMP and post-acceptance pruning.
 
@@ -49,7 +49,8 @@ def krimp(
     max_candidates
         The budget of mined candidates. Past it, "all" and "closed" raise `LimitError`.
     threads
-        How many threads may try candidates; by default one for each core, up to 8. The result does not depend on it.
+        How many threads may try candidates, or None for one a core, up to 8. The result does not depend on it.
+        More than one pays only on jobs of many seconds.
 
     Examples
     --------
@@ -84,7 +85,7 @@ def quiet_krimp(
     candidates: Any = "auto",
     miner: str = "native",
     max_candidates: int = MAX_CANDIDATES,
-    threads: int | None = None,
+    threads: int | None = 1,
 ) -> CodeTable:
     """`krimp` without the warning, for callers that read `CodeTable.fallback` themselves."""
     is_mined = isinstance(candidates, str)

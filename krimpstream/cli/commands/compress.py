@@ -34,7 +34,7 @@ def command(
     candidates: Annotated[str | None, _flag("KIND", "krimp: all or closed itemsets, or auto (the default).")] = None,
     miner: Annotated[str | None, _flag("NAME", "krimp: native (the default) or mlxtend.")] = None,
     max_candidates: Annotated[int | None, _flag("N", "krimp: the budget of candidates. Default 20 million.")] = None,
-    threads: Annotated[int | None, _flag("N", "krimp: threads to use. Default one for each core.")] = None,
+    threads: Annotated[int | None, _flag("N", "krimp: threads to use. Default 1.")] = None,
     max_seconds: Annotated[float | None, _flag("S", "slim: stop after this long, with the best table so far.")] = None,
     max_patterns: Annotated[int | None, _flag("N", "slim: stop at this many patterns.")] = None,
     top: Annotated[int, typer.Option(metavar="N", min=0, help="Patterns to print; --json has them all.")] = 20,
