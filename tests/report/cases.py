@@ -83,7 +83,7 @@ def numeric():
 
 def with_gaps_in_times():
     times = hours(900)
-    times[[0, 300, 450, 899]] = np.datetime64("NaT")
+    times[[0, 300, 450, 899]] = np.datetime64("NaT", "us")
     return promotion(times=times)
 
 
