@@ -5,12 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+from krimpstream.cli.groups import described
 from krimpstream.cli.values import parse_value, parse_value_or_list
 from krimpstream.errors import InputError
-
-
-def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 @dataclass(frozen=True)
@@ -21,23 +18,24 @@ class DetectorFlags:
             metavar="NAME", help="calibrated, streamkrimp, kdq, kifer, cd-area, cd-mkl, kde-kl or change-finder."
         ),
     ] = "calibrated"
-    seed: Annotated[int | None, _flag("N", "The seed of the method's random choices.")] = None
+    seed: Annotated[int | None, described("N", "The seed of the method's random choices.")] = None
     rows_per_false_alarm: Annotated[
-        str | None, _flag("N", "calibrated: allow one false alarm in this many unchanging rows.")
+        str | None, described("N", "calibrated: allow one false alarm in this many unchanging rows.")
     ] = None
     min_effect: Annotated[
-        float | None, _flag("BITS", "calibrated: the smallest change worth reporting, in bits a row.")
+        float | None, described("BITS", "calibrated: the smallest change worth reporting, in bits a row.")
     ] = None
-    block_size: Annotated[str | None, _flag("N", "streamkrimp: the rows in a block.")] = None
-    candidates: Annotated[str | None, _flag("KIND", "streamkrimp: auto, all or closed.")] = None
+    block_size: Annotated[str | None, described("N", "streamkrimp: the rows in a block.")] = None
+    candidates: Annotated[str | None, described("KIND", "streamkrimp: auto, all or closed.")] = None
     min_support: Annotated[
-        str | None, _flag("N", "streamkrimp: the rows a candidate must occur in, as a count or a share (0.05).")
+        str | None, described("N", "streamkrimp: the rows a candidate must occur in, as a count or a share (0.05).")
     ] = None
     window: Annotated[
-        list[str] | None, _flag("N", "The classic methods: the rows in a window. Repeat it for several sizes at once.")
+        list[str] | None,
+        described("N", "The classic methods: the rows in a window. Repeat it for several sizes at once."),
     ] = None
     option: Annotated[
-        list[str] | None, _flag("NAME=VALUE", "Any option of the method's class; a list as [100,200]. Repeatable.")
+        list[str] | None, described("NAME=VALUE", "Any option of the method's class; a list as [100,200]. Repeatable.")
     ] = None
 
     def options(self) -> dict[str, Any]:

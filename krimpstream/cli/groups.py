@@ -6,6 +6,13 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+import typer
+
+
+def described(metavar: str, text: str, *names: str) -> Any:
+    """A flag whose help gives its own default, if it has one. With no `names`, it is named after its parameter."""
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer each dataclass parameter of a command as that dataclass's fields."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from krimpstream.cli.console import note
+from krimpstream.cli.groups import described
 
 if TYPE_CHECKING:
     from krimpstream.transactions import Transactions
@@ -15,47 +16,46 @@ if TYPE_CHECKING:
 Files = Annotated[list[str], typer.Argument(metavar="FILE", help="Files or globs, read in order; - is standard input.")]
 
 
-def _flag(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)
-
-
 @dataclasses.dataclass
 class ReadFlags:
     """The options of `krimpstream.read`. Whatever is not given is guessed."""
 
-    format: Annotated[str | None, _flag("--format", "FORMAT", "baskets, long, table, onehot, jsonl or log.")] = None
+    format: Annotated[str | None, described("FORMAT", "baskets, long, table, onehot, jsonl or log.", "--format")] = None
     transaction: Annotated[
         str | None,
-        _flag("--transaction", "COLUMN", "Lines that agree in it are one row. For a log, a regular expression."),
+        described("COLUMN", "Lines that agree in it are one row. For a log, a regular expression.", "--transaction"),
     ] = None
-    item: Annotated[str | None, _flag("--item", "COLUMN", "The column that names the item.")] = None
-    time: Annotated[str | None, _flag("--time", "COLUMN", "The column of times; rows are sorted by it.")] = None
+    item: Annotated[str | None, described("COLUMN", "The column that names the item.", "--item")] = None
+    time: Annotated[str | None, described("COLUMN", "The column of times; rows are sorted by it.", "--time")] = None
     quantity: Annotated[
-        str | None, _flag("--quantity", "COLUMN", "Leave out lines where it is zero or less, such as returns.")
+        str | None, described("COLUMN", "Leave out lines where it is zero or less, such as returns.", "--quantity")
     ] = None
-    label: Annotated[str | None, _flag("--label", "COLUMN", "A class column, kept out of the items.")] = None
+    label: Annotated[str | None, described("COLUMN", "A class column, kept out of the items.", "--label")] = None
     key: Annotated[
-        str | None, _flag("--key", "COLUMN", "The column that tells streams apart, such as a shop or a host.")
+        str | None, described("COLUMN", "The column that tells streams apart, such as a shop or a host.", "--key")
     ] = None
-    ignore: Annotated[list[str] | None, _flag("--ignore", "COLUMN", "Leave this column out. May be repeated.")] = None
+    ignore: Annotated[list[str] | None, described("COLUMN", "Leave this column out. May be repeated.", "--ignore")] = (
+        None
+    )
     keep: Annotated[
-        list[str] | None, _flag("--keep", "COLUMN", "Neither bin this column nor leave it out. May be repeated.")
+        list[str] | None, described("COLUMN", "Neither bin this column nor leave it out. May be repeated.", "--keep")
     ] = None
-    bins: Annotated[int | None, _flag("--bins", "N", "Bins for each numeric column of a table (default 5).")] = None
+    bins: Annotated[int | None, described("N", "Bins for each numeric column of a table (default 5).", "--bins")] = None
     log_window: Annotated[
-        str | None, _flag("--log-window", "SIZE", "Make one row of so many lines (100) or so much time (30s, 5min).")
+        str | None,
+        described("SIZE", "Make one row of so many lines (100) or so much time (30s, 5min).", "--log-window"),
     ] = None
     separator: Annotated[
-        str | None, _flag("--separator", "CHAR", "One character, or comma, semicolon, tab or space.")
+        str | None, described("CHAR", "One character, or comma, semicolon, tab or space.", "--separator")
     ] = None
     header: Annotated[
         bool | None, typer.Option("--header/--no-header", help="Whether a line names the columns.", show_default=False)
     ] = None
-    encoding: Annotated[str | None, _flag("--encoding", "NAME", "The text encoding, such as cp1252.")] = None
-    date_order: Annotated[str | None, _flag("--date-order", "ORDER", "dmy, mdy or ymd, for dates like 01/02/03.")] = (
-        None
-    )
-    sheet: Annotated[str | None, _flag("--sheet", "NAME", "The sheet of a workbook.")] = None
+    encoding: Annotated[str | None, described("NAME", "The text encoding, such as cp1252.", "--encoding")] = None
+    date_order: Annotated[
+        str | None, described("ORDER", "dmy, mdy or ymd, for dates like 01/02/03.", "--date-order")
+    ] = None
+    sheet: Annotated[str | None, described("NAME", "The sheet of a workbook.", "--sheet")] = None
 
     def options(self) -> dict[str, Any]:
         """The flags that were given, as arguments of `read`."""
