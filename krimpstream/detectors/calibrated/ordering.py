@@ -13,6 +13,7 @@ import numpy as np
 from krimpstream._arrays import Codes, Floats, Ints
 from krimpstream._kernel import kernel, subkernel
 from krimpstream.detectors.calibrated.columns import item_supports
+from krimpstream.mining.hints import wide
 from krimpstream.transactions.flat import FlatRows
 
 PRIOR_ROWS = 16.0  # the weight of the challenger's first guess
@@ -68,7 +69,7 @@ def _score_items(present: Codes, supports: Ints, named: Codes, done: int, count:
     lone = _log_odds(1, 0, done, count)  # most of a large alphabet
     for code in present:
         is_lone = supports[code] == 1 and named[code] == 0
-        scores[code] = lone if is_lone else _log_odds(supports[code], named[code] + 0, done, count)
+        scores[code] = lone if is_lone else _log_odds(supports[code], wide(named[code]), done, count)
 
 
 @subkernel

@@ -1,6 +1,6 @@
 """Challenger pairs among all items of a large alphabet, counted from the rows themselves."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from krimpstream._kernel import kernel, subkernel
 from krimpstream.detectors.calibrated.challengers import KEPT, Challenger
 from krimpstream.detectors.calibrated.columns import item_supports
 from krimpstream.detectors.calibrated.saving import could_save, item_prices, saving, size_price
+from krimpstream.mining.hints import wide
 from krimpstream.transactions.flat import FlatRows, offsets_of
 
 LONGEST_ROW = 48  # longer rows are passed over: their pairs cost time by the square
@@ -78,7 +79,7 @@ def _pair_up(search: _Search, holders: FlatRows, filled: Ints, best: _Partners) 
         if frequent:
             _count_by_level(search, rows, code, shared)
         for other in met[:frequent]:
-            _offer(search, code, other, shared[other], best)
+            _offer(search, code, other, wide(shared[other]), best)
             shared[other] = 0
 
 
@@ -93,7 +94,7 @@ def _meet(rows: FlatRows, holding: Codes, code: int, met: _Counts, shared: _Coun
             meetings += np.uint64(shared[other] == 0)
             shared[other] += 1
             position -= np.uint64(1)
-    return np.int64(meetings).item()
+    return wide(meetings)
 
 
 @subkernel
@@ -109,9 +110,8 @@ def _count_by_level(search: _Search, holding: Codes, code: int, shared: _Counts)
 
 
 @subkernel
-def _offer(search: _Search, code: int, other: int, shared: int, best: _Partners) -> None:
+def _offer(search: _Search, code: int, other: int, support: int, best: _Partners) -> None:
     after, rows, price = 0, len(search.levels), search.prices[code] + search.prices[other]
-    support: Any = np.int64(shared)
     for level, window in enumerate(search.windows):
         after += search.counts[other, level]
         if could_save(best.profits[code] + price, after, support, window, rows):

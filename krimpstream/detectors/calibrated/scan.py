@@ -15,6 +15,7 @@ from krimpstream._storable import storable
 from krimpstream.detectors.calibrated.budget import LEAST_REFERENCE, LOOK_ROWS, LOOKS_PER_WINDOW, item_budget
 from krimpstream.detectors.calibrated.history import History
 from krimpstream.detectors.calibrated.saving import could_save, saving
+from krimpstream.mining.hints import wide
 
 _NOISE_BITS = 2.0  # an item's saving counts towards the screen from here
 _FEW_BURSTS = 32
@@ -164,7 +165,7 @@ def _weigh_items(
     best = spread = 0.0
     for index in range(listed):
         code = np.uint32(tallies.touched[index])
-        after, support = tallies.counts[code] + 0, tallies.supports[code] + 0  # as int64, like every other caller
+        after, support = wide(tallies.counts[code]), wide(tallies.supports[code])
         if (after < 3) & (support * window < 2 * rows):  # too few to tell, and most of a sparse alphabet
             continue
         if could_save(2 * _NOISE_BITS, after, support, window, rows):
