@@ -26,7 +26,7 @@ def subkernel(function: Function) -> Function:
     """Compile a function that only kernels call, and that allocates no array.
 
     Without a Python wrapper it compiles faster, and without reference counts it is cheap to pass it tuples of
-    arrays. Tests reach it through its kernel, or as `.py_func` where it calls no other subkernel.
+    arrays. Tests reach it through its kernel.
     """
     options: dict[str, Any] = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))

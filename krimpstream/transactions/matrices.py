@@ -23,7 +23,9 @@ def matrix_rows(data: Any) -> tuple[FlatRows, Sequence[Item]]:
     """The rows as column numbers, and the item that each column stands for."""
     if _is_sparse(data):
         cells = data.tocoo()
-        present = _present(cells.data, "the sparse matrix")
+        if (cells.data < 0).any():
+            raise InputError("the sparse matrix holds negative values; give flags or quantities")
+        present = cells.data > 0
         return from_pairs(cells.row[present], cells.col[present], data.shape[0]), range(data.shape[1])
     if isinstance(data, np.ndarray):
         rows, columns = np.nonzero(np.asarray(data))
@@ -65,9 +67,3 @@ def _flags(values: NDArray[Any], name: Item) -> NDArray[np.bool_]:
             f"column {name!r} holds {values[other].tolist()[0]!r}, so the frame is not one-hot; {_USE_READ}"
         )
     return marked
-
-
-def _present(values: NDArray[Any], where: str) -> NDArray[np.bool_]:
-    if (values < 0).any():
-        raise InputError(f"{where} holds negative values; give flags or quantities")
-    return values > 0
