@@ -17,7 +17,7 @@ class _KernelImportWatcher:
     """Finds no module. It only starts listening when kernels are first imported, which loads numba anyway."""
 
     def find_spec(self, name: str, *_: Any, **__: Any) -> None:
-        if name == "krimpstream._kernel":
+        if name == "krimpstream._utils.kernel":
             _listen()
 
 

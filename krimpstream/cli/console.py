@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from krimpstream._text import printable
+from krimpstream._utils.text import printable
 
 MOST_LIKE_WARNINGS = 3
 

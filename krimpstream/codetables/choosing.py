@@ -1,6 +1,6 @@
 """The two options by which the toolkit's functions choose how their tables are built."""
 
-from krimpstream._options import check_choice
+from krimpstream._utils.options import check_choice
 from krimpstream.codetables.krimp import krimp
 from krimpstream.codetables.slim import slim
 from krimpstream.codetables.summary import summarise

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Floats, Ints, Words
-from krimpstream._kernel import kernel, trailing_zeros
+from krimpstream._utils.arrays import Codes, Floats, Ints, Words
+from krimpstream._utils.kernel import kernel, trailing_zeros
 from krimpstream.mining.bitsets import NONE, ONE
 from krimpstream.mining.hints import inlined, wide
 from krimpstream.transactions.flat import FlatRows, offsets_of

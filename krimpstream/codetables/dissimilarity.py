@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Floats
-from krimpstream._options import check_count
+from krimpstream._utils.arrays import Floats
+from krimpstream._utils.options import check_count
 from krimpstream.codetables.choosing import chosen_table
 from krimpstream.codetables.contrast import Difference, differences
 from krimpstream.codetables.table import CodeTable

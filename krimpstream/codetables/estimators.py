@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from krimpstream._arrays import Floats
+from krimpstream._utils.arrays import Floats
 from krimpstream.codetables.choosing import chosen_table
 from krimpstream.codetables.covering import row_sums
 from krimpstream.errors import InputError

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._options import check_count
+from krimpstream._utils.options import check_count
 from krimpstream.codetables.attributes import Groups, checked_attributes, guess_attributes
 from krimpstream.codetables.table import CodeTable
 from krimpstream.errors import InputError

@@ -4,7 +4,7 @@ import math
 import warnings
 from typing import Any
 
-from krimpstream._options import check_choice, check_count
+from krimpstream._utils.options import check_choice, check_count
 from krimpstream.codetables.engine.building import finished_table, standard_cover
 from krimpstream.codetables.engine.threads import try_batch
 from krimpstream.codetables.table import CodeTable

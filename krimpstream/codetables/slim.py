@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._arrays import Codes
-from krimpstream._options import check_count, check_number
+from krimpstream._utils.arrays import Codes
+from krimpstream._utils.options import check_count, check_number
 from krimpstream.codetables.engine.building import finished_table, standard_cover
 from krimpstream.codetables.engine.threads import try_stretch
 from krimpstream.codetables.engine.trials import MIN_GAIN

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._files import replace_file
+from krimpstream._utils.files import replace_file
 from krimpstream.codetables.table import CodeTable
 from krimpstream.errors import StorageError
 from krimpstream.transactions.flat import FlatRows, offsets_of

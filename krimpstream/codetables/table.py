@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Floats, Ints
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Codes, Floats, Ints
+from krimpstream._utils.storable import storable
 from krimpstream.codetables.covering import cover_rows, cover_sums
 from krimpstream.transactions.flat import FlatRows
 from krimpstream.transactions.items import Item, itemset_text

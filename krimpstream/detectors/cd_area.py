@@ -1,6 +1,6 @@
 """CD-Area (Qahtan, Wang, Carroll and Zhang)."""
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.classic.density import AREA
 from krimpstream.detectors.classic.density_detector import DensityDetector
 

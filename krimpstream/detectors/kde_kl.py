@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from krimpstream._arrays import Floats
-from krimpstream._options import check_number
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Floats
+from krimpstream._utils.options import check_number
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.classic.density import KL, Grid
 from krimpstream.detectors.classic.density_detector import ALPHA, WINDOWS, DensityDetector, Threshold
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from krimpstream._options import check_choice
+from krimpstream._utils.options import check_choice
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Segmentation
 from krimpstream.errors import InputError

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Ints
-from krimpstream._options import check_count
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Ints
+from krimpstream._utils.options import check_count
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.results import Change
 from krimpstream.errors import InputError
 

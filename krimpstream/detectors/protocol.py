@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from krimpstream._arrays import Codes, grown
+from krimpstream._utils.arrays import Codes, grown
 from krimpstream.detectors.origins import SECOND, RecentValues, checked_origin, with_origin
 from krimpstream.detectors.results import Change, Segment, Segmentation
 from krimpstream.errors import RowError

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.transactions import Item, Transactions
 from krimpstream.transactions.items import plain_items
 

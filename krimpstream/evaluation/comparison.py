@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from krimpstream._options import check_choice, check_count, check_number
+from krimpstream._utils.options import check_choice, check_count, check_number
 from krimpstream.detectors.classic.points import is_table
 from krimpstream.detectors.methods import METHODS
 from krimpstream.detectors.protocol import Detector

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from krimpstream._options import check_choice
+from krimpstream._utils.options import check_choice
 from krimpstream.errors import InputError
 from krimpstream.transactions import Transactions
 

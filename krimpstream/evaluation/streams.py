@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Ints
-from krimpstream._options import check_count
+from krimpstream._utils.arrays import Ints
+from krimpstream._utils.options import check_count
 from krimpstream.errors import InputError
 from krimpstream.evaluation.holding import rows_in_memory
 from krimpstream.transactions import Transactions, as_transactions

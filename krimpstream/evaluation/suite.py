@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from random import Random
 from typing import TypeVar
 
-from krimpstream._options import check_choice, check_count
+from krimpstream._utils.options import check_choice, check_count
 from krimpstream.evaluation.datasets import CLASS_ITEMS, Row, classes_of, rows_of
 from krimpstream.evaluation.streams import Stream, concatenate
 

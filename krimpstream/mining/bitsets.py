@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from krimpstream._arrays import Codes
-from krimpstream._kernel import subkernel
+from krimpstream._utils.arrays import Codes
+from krimpstream._utils.kernel import subkernel
 
 ONE = np.uint64(1)
 NONE = np.uint64(0)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._arrays import Ints
-from krimpstream._kernel import kernel
+from krimpstream._utils.arrays import Ints
+from krimpstream._utils.kernel import kernel
 from krimpstream.errors import InputError, RowError
 from krimpstream.mining.bitsets import holds
 from krimpstream.mining.ranking import RankedRows

@@ -8,7 +8,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from krimpstream._kernel import Function, subkernel
+from krimpstream._utils.kernel import Function, subkernel
 
 Value = TypeVar("Value")
 

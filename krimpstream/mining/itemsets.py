@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from krimpstream._options import check_choice, check_count
+from krimpstream._utils.options import check_choice, check_count
 from krimpstream.errors import InputError, LimitError
 from krimpstream.mining.foreign import mlxtend_itemsets
 from krimpstream.mining.ranking import RankedRows, rank_items

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Ints
-from krimpstream._kernel import kernel
+from krimpstream._utils.arrays import Codes, Ints
+from krimpstream._utils.kernel import kernel
 from krimpstream.transactions import Transactions
 from krimpstream.transactions.flat import FlatRows
 from krimpstream.transactions.items import Item, item_order

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Codes, Ints, Words
-from krimpstream._kernel import kernel, popcount, subkernel, trailing_zeros
+from krimpstream._utils.arrays import Codes, Ints, Words
+from krimpstream._utils.kernel import kernel, popcount, subkernel, trailing_zeros
 from krimpstream.mining.bitsets import NONE, ONE, holds
 from krimpstream.mining.hints import inlined
 from krimpstream.mining.ranking import RankedRows

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Codes, Ints
-from krimpstream._kernel import kernel
+from krimpstream._utils.arrays import Codes, Ints
+from krimpstream._utils.kernel import kernel
 from krimpstream.transactions.flat import FlatRows
 
 NODE = np.dtype([("item", np.int32), ("length", np.int32), ("support", np.int32)], align=True)

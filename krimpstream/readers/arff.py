@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError
 from krimpstream.readers.cells import clean
 from krimpstream.readers.limits import check_columns

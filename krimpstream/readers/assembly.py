@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Ints
+from krimpstream._utils.arrays import Ints
 from krimpstream.errors import InputError
 from krimpstream.readers.limits import MAX_ROW_ITEMS, row_too_long
 from krimpstream.readers.names import VISITOR, is_named

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.readers.cells import cell_items, clean, is_bracketed
 from krimpstream.readers.delimited import is_unclosed, split_line
 from krimpstream.readers.layout import is_comment

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Codes, Ints
+from krimpstream._utils.arrays import Codes, Ints
 from krimpstream.readers.cells import clean
 from krimpstream.readers.limits import check_columns
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import IO, NamedTuple
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError
 from krimpstream.readers.limits import MAX_LINE_LENGTH, line_too_long
 from krimpstream.readers.notes import MalformedLine, Notes

@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.readers.blocks import Block, Column, block_of_rows
 from krimpstream.readers.cells import clean
 from krimpstream.readers.decoding import Chunk

@@ -4,7 +4,7 @@ from collections import Counter, OrderedDict
 from datetime import datetime
 from typing import NamedTuple
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.readers.limits import MAX_ROW_ITEMS
 
 MAX_PATIENCE = 1000

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError, LimitError
 from krimpstream.readers.cells import cell_text, clean
 from krimpstream.readers.layout import is_comment

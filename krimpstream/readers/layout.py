@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError
 from krimpstream.readers import names as naming
 from krimpstream.readers.cells import LIST_MARK, clean

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError, LimitError
 from krimpstream.readers.arff import ArffSyntax
 from krimpstream.readers.baskets import BasketSyntax

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.readers import long, onehot
 from krimpstream.readers.blocks import Sample, spaced
 from krimpstream.readers.gathering import NO_ITEM, NO_TRANSACTION, NOT_SOLD, is_unsold, transaction_text

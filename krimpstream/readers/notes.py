@@ -3,7 +3,7 @@
 import re
 import shlex
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError
 
 BLANK_LINES = "blank lines left out"

@@ -5,8 +5,8 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from krimpstream._options import check_choice, check_count
-from krimpstream._storable import storable
+from krimpstream._utils.options import check_choice, check_count
+from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError
 from krimpstream.readers.times import DATE_ORDERS
 from krimpstream.readers.windows import Windows

@@ -4,7 +4,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Ints
+from krimpstream._utils.arrays import Codes, Ints
 from krimpstream.readers.blocks import Coder, Column
 from krimpstream.readers.timeline import TimeColumn
 from krimpstream.transactions.rows import Source

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 
 
 @storable("column-plan")

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.readers import names as naming
 from krimpstream.readers.cells import LIST_MARK, cell_items, number_text
 from krimpstream.readers.evidence import share

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Ints
+from krimpstream._utils.arrays import Ints
 from krimpstream.readers.blocks import Block, Coder, Column
 from krimpstream.readers.limits import check_columns, check_distinct_items
 from krimpstream.readers.notes import Notes

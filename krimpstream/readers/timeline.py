@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from krimpstream._arrays import Ints
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Ints
+from krimpstream._utils.storable import storable
 from krimpstream.readers.blocks import Column
 from krimpstream.readers.notes import Notes
 from krimpstream.readers.numbers import parse_number

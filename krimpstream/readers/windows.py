@@ -2,7 +2,7 @@
 
 import re
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError
 
 _SIZE = re.compile(r"(\d{1,9}(?:\.\d{1,6})?)\s*(ms|s|sec|second|m|min|minute|h|hour|d|day|line|)s??", re.IGNORECASE)

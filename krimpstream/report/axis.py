@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._arrays import Floats
+from krimpstream._utils.arrays import Floats
 from krimpstream.detectors.results import Segmentation
 
 KNOTS = 4096

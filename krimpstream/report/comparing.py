@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from krimpstream._text import printable
+from krimpstream._utils.text import printable
 from krimpstream.report import words
 
 if TYPE_CHECKING:

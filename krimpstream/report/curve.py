@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
+from krimpstream._utils.arrays import Floats, Ints
 from krimpstream.detectors.results import Segment, Segmentation
 from krimpstream.report.axis import Axis
 from krimpstream.report.samples import Sample, bin_edges, draw

@@ -8,7 +8,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from krimpstream._arrays import Floats
+from krimpstream._utils.arrays import Floats
 from krimpstream.detectors.results import Segmentation
 from krimpstream.report import words
 from krimpstream.report.axis import Axis, round_values

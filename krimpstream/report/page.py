@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup
 
 from krimpstream import __version__
-from krimpstream._text import printable
+from krimpstream._utils.text import printable
 from krimpstream.detectors.results import Segmentation
 from krimpstream.report import drawing, sections, words
 from krimpstream.report.axis import axis_of, comparison_axis, shared_axes

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from krimpstream._arrays import Floats
+from krimpstream._utils.arrays import Floats
 from krimpstream.detectors.results import Change, Segmentation
 from krimpstream.report import words
 from krimpstream.report.axis import Axis, axis_of, comparison_axis

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
+from krimpstream._utils.arrays import Floats, Ints
 from krimpstream.detectors.results import Segment
 from krimpstream.transactions import Item, Transactions
 from krimpstream.transactions.flat import offsets_of

@@ -10,7 +10,7 @@ from collections.abc import Hashable, Mapping
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from krimpstream._text import printable
+from krimpstream._utils.text import printable
 from krimpstream.detectors.results import Change, Segmentation
 from krimpstream.report import words
 from krimpstream.report.files import write_text

@@ -7,7 +7,7 @@ from datetime import datetime
 from itertools import accumulate
 from pathlib import PurePath
 
-from krimpstream._text import printable
+from krimpstream._utils.text import printable
 from krimpstream.detectors.results import Change, Reason, Segmentation
 from krimpstream.report.axis import DISORDER
 from krimpstream.transactions import Item

@@ -9,7 +9,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from krimpstream._files import replace_file
+from krimpstream._utils.files import replace_file
 from krimpstream.errors import StorageError
 from krimpstream.runtime import migrations
 from krimpstream.runtime.locking import held, may_be_held

@@ -8,7 +8,7 @@ from importlib import import_module
 from itertools import pairwise
 from typing import Any
 
-from krimpstream._storable import STORABLE
+from krimpstream._utils.storable import STORABLE
 from krimpstream.errors import StorageError
 
 _PACKAGES = ("transactions", "detectors", "runtime", "readers", "codetables", "mining")

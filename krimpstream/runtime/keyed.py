@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from krimpstream._cores import usable_cores
-from krimpstream._options import check_count
-from krimpstream._storable import storable
+from krimpstream._utils.cores import usable_cores
+from krimpstream._utils.options import check_count
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.methods import detect, make_detector
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Change, Segmentation

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from krimpstream._files import real_file, unwritable
+from krimpstream._utils.files import real_file, unwritable
 from krimpstream.errors import StorageError
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._storable import STORABLE
+from krimpstream._utils.storable import STORABLE
 from krimpstream.errors import StorageError
 from krimpstream.runtime.classes import find_class, rebuild, state_of
 from krimpstream.runtime.migrations import migrated

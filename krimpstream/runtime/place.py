@@ -3,7 +3,7 @@
 import zlib
 from typing import IO
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 
 MARK_BYTES = 4096
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from krimpstream._options import check_count, check_number
+from krimpstream._utils.options import check_count, check_number
 from krimpstream.detectors.methods import detect, make_detector
 from krimpstream.detectors.results import Change
 from krimpstream.errors import InputError, KrimpstreamWarning

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.methods import make_detector
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Change

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
-from krimpstream._files import replace_file
+from krimpstream._utils.files import replace_file
 from krimpstream.errors import InputError, StorageError
 from krimpstream.readers.live import LiveReader, MalformedLine, Record
 from krimpstream.runtime.checkpoint import read_checkpoint, to_bytes

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Ints
+from krimpstream._utils.arrays import Codes, Ints
 from krimpstream.errors import KrimpstreamWarning, RowError
 from krimpstream.transactions.flat import FlatRows, from_pairs
 from krimpstream.transactions.items import Item, sorted_items

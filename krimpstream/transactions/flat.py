@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Codes, Ints
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Codes, Ints
+from krimpstream._utils.storable import storable
 
 
 @storable("flat-rows")

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, TypeAlias
 from uuid import UUID
 
-from krimpstream._text import printable
+from krimpstream._utils.text import printable
 from krimpstream.errors import StorageError
 
 Item: TypeAlias = Hashable

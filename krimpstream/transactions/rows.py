@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Ints
+from krimpstream._utils.arrays import Ints
 from krimpstream.transactions.coding import checked_batches, code_rows, recode
 from krimpstream.transactions.flat import FlatRows, concatenate
 from krimpstream.transactions.items import Item

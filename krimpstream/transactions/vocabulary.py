@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._arrays import Codes
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Codes
+from krimpstream._utils.storable import storable
 from krimpstream.transactions.items import Item
 
 UNKNOWN = -1

@@ -40,7 +40,7 @@ def test_only_a_run_that_compiles_says_so(tmp_path):
     script.write_text(
         "from krimpstream.cli.compiling import announce_compiling\n"
         "announce_compiling()\n"
-        "from krimpstream._kernel import kernel\n"
+        "from krimpstream._utils.kernel import kernel\n"
         "@kernel\n"
         "def double(x):\n"
         "    return 2 * x\n"

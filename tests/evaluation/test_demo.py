@@ -33,6 +33,6 @@ def test_the_log_has_its_outage_before_its_release():
 
 
 def test_the_samples_are_what_the_script_writes(tmp_path):
-    subprocess.run([sys.executable, ROOT / "scripts" / "make_samples.py", tmp_path], check=True)
+    subprocess.run([sys.executable, "-m", "scripts.generating.samples", tmp_path], check=True, cwd=ROOT)
     for name in ("shop.csv", "server.log"):
         assert (tmp_path / name).read_text() == (ROOT / "datasets" / name).read_text()

@@ -13,7 +13,7 @@ from tests.readers.helpers import read
 def fuzzer(monkeypatch):
     for module, name in ((decoding, "CHUNK_BYTES"), (delimited, "ARROW_FROM")):
         monkeypatch.setattr(module, name, getattr(module, name))  # the fuzzer changes them
-    spec = importlib.util.spec_from_file_location("fuzz", Path(__file__).parents[2] / "scripts/fuzz_readers.py")
+    spec = importlib.util.spec_from_file_location("fuzz", Path(__file__).parents[2] / "scripts/fuzzing/readers.py")
     spec.loader.exec_module(script := importlib.util.module_from_spec(spec))
     return script
 

@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from krimpstream._text import printable
+from krimpstream._utils.text import printable
 from krimpstream.detectors.results import Segment
 from krimpstream.evaluation.comparison import Comparison
 from krimpstream.report.page import write_keyed_report

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Change, Reason
 

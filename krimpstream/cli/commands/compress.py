@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from krimpstream._options import check_choice
+from krimpstream._utils.options import check_choice
 from krimpstream.cli.console import note, print_json, progress
 from krimpstream.cli.groups import described
 from krimpstream.cli.outputs import check_outputs

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from krimpstream._text import printable
+from krimpstream._utils.text import printable
 from krimpstream.cli.console import print_json, progress
 from krimpstream.cli.reading import ReadFlags
 from krimpstream.cli.tabling import TableFlags

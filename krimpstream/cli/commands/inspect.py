@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from krimpstream._text import printable
+from krimpstream._utils.text import printable
 from krimpstream.cli.console import print_json
 from krimpstream.cli.reading import Files, ReadFlags, read_files
 

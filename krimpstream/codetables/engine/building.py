@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Codes, Ints, Words, grown
-from krimpstream._kernel import kernel, trailing_zeros
+from krimpstream._utils.arrays import Codes, Ints, Words, grown
+from krimpstream._utils.kernel import kernel, trailing_zeros
 from krimpstream.codetables.engine.layout import ENTRY, ROW, TOTALS, Cover, Index, Lists, Table, Trial
 from krimpstream.codetables.table import CodeTable
 from krimpstream.mining.bitsets import NONE, ONE

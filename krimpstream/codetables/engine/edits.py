@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from krimpstream._arrays import Codes
-from krimpstream._kernel import kernel, subkernel
+from krimpstream._utils.arrays import Codes
+from krimpstream._utils.kernel import kernel, subkernel
 from krimpstream.codetables.engine.layout import FLIP_ENTRY, Cover, Lists, Table
 from krimpstream.codetables.engine.trials import (
     MIN_GAIN,

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Codes, Floats, Ints, Words
+from krimpstream._utils.arrays import Codes, Floats, Ints, Words
 from krimpstream.transactions.flat import FlatRows
 
 ENTRY = np.dtype(

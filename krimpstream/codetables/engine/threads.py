@@ -7,7 +7,7 @@ edits meanwhile. Everything before the first helpful candidate is then known to 
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from krimpstream._cores import usable_cores
+from krimpstream._utils.cores import usable_cores
 from krimpstream.codetables.engine.building import new_trial, with_more_room
 from krimpstream.codetables.engine.edits import try_candidates
 from krimpstream.codetables.engine.layout import Cover, Table

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Ints, Words
-from krimpstream._kernel import subkernel, trailing_zeros
+from krimpstream._utils.arrays import Codes, Ints, Words
+from krimpstream._utils.kernel import subkernel, trailing_zeros
 from krimpstream.codetables.engine.layout import FLIP_ENTRY, Index, Lists, Table, Trial
 from krimpstream.mining.bitsets import NONE, ONE, holds
 from krimpstream.mining.hints import choose, inlined, prefetch

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Codes
-from krimpstream._kernel import kernel, subkernel
+from krimpstream._utils.arrays import Codes
+from krimpstream._utils.kernel import kernel, subkernel
 from krimpstream.codetables.engine.layout import Cover, Table
 from krimpstream.codetables.engine.trials import MIN_GAIN, TOP, find_rows, growth
 from krimpstream.mining.hints import inlined, wide

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from krimpstream._arrays import Flags, Floats, Ints
-from krimpstream._kernel import kernel
+from krimpstream._utils.arrays import Flags, Floats, Ints
+from krimpstream._utils.kernel import kernel
 from krimpstream.detectors.calibrated.contrast import Contrast
 
 _ROUNDS = 3

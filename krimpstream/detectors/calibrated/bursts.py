@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Flags, Floats, Ints
-from krimpstream._kernel import kernel
+from krimpstream._utils.arrays import Codes, Flags, Floats, Ints
+from krimpstream._utils.kernel import kernel
 from krimpstream.detectors.calibrated.saving import BITS_PER_NAT
 from krimpstream.transactions.flat import FlatRows
 

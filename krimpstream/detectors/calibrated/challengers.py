@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints, Words
-from krimpstream._kernel import kernel, popcount, subkernel
+from krimpstream._utils.arrays import Floats, Ints, Words
+from krimpstream._utils.kernel import kernel, popcount, subkernel
 from krimpstream.detectors.calibrated.columns import Itemset, item_columns, item_supports
 from krimpstream.detectors.calibrated.saving import could_save, item_prices, saving, size_price
 from krimpstream.transactions.flat import FlatRows

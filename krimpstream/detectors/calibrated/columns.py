@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Flags, Ints, Words
-from krimpstream._kernel import kernel
+from krimpstream._utils.arrays import Codes, Flags, Ints, Words
+from krimpstream._utils.kernel import kernel
 from krimpstream.transactions.flat import FlatRows
 
 Itemset = tuple[int, ...]  # ascending codes

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
+from krimpstream._utils.arrays import Floats, Ints
 from krimpstream.detectors.calibrated.bursts import discounted, feature_dispersions
 from krimpstream.detectors.calibrated.challengers import find_challengers
 from krimpstream.detectors.calibrated.columns import Itemset, count_flags, item_supports, itemset_flags

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from krimpstream._arrays import Codes
-from krimpstream._options import check_count, check_number
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Codes
+from krimpstream._utils.options import check_count, check_number
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.boundary import sharpen
 from krimpstream.detectors.calibrated.budget import LOOK_ROWS
 from krimpstream.detectors.calibrated.contrast import Contrast

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Floats, Ints
-from krimpstream._kernel import kernel, subkernel
+from krimpstream._utils.arrays import Codes, Floats, Ints
+from krimpstream._utils.kernel import kernel, subkernel
 from krimpstream.detectors.calibrated.columns import item_supports
 from krimpstream.mining.hints import wide
 from krimpstream.transactions.flat import FlatRows

@@ -5,8 +5,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Codes, Floats, Ints
-from krimpstream._kernel import kernel, subkernel
+from krimpstream._utils.arrays import Codes, Floats, Ints
+from krimpstream._utils.kernel import kernel, subkernel
 from krimpstream.detectors.calibrated.challengers import KEPT, Challenger
 from krimpstream.detectors.calibrated.columns import item_supports
 from krimpstream.detectors.calibrated.saving import could_save, item_prices, saving, size_price

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Flags, Floats
+from krimpstream._utils.arrays import Flags, Floats
 from krimpstream.detectors.calibrated.columns import Itemset, count_flags, itemset_flags
 from krimpstream.detectors.calibrated.contrast import Contrast
 

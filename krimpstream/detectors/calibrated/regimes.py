@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Ints
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Codes, Ints
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.columns import Itemset, item_supports
 from krimpstream.detectors.calibrated.contrast import Contrast
 from krimpstream.detectors.calibrated.history import History, packed

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
-from krimpstream._kernel import kernel, subkernel
+from krimpstream._utils.arrays import Floats, Ints
+from krimpstream._utils.kernel import kernel, subkernel
 
 BITS_PER_NAT = 1 / math.log(2)
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Codes, Floats, grown
-from krimpstream._kernel import kernel, subkernel
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Codes, Floats, grown
+from krimpstream._utils.kernel import kernel, subkernel
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.budget import LEAST_REFERENCE, LOOK_ROWS, LOOKS_PER_WINDOW, item_budget
 from krimpstream.detectors.calibrated.history import History
 from krimpstream.detectors.calibrated.saving import could_save, saving

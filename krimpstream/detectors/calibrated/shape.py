@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Flags, Floats, Ints
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Flags, Floats, Ints
+from krimpstream._utils.storable import storable
 
 _BLOCKS = 40
 _KEPT_POINTS = 512

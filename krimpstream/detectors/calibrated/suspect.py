@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from krimpstream._arrays import Flags
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Flags
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.boundary import sharpen
 from krimpstream.detectors.calibrated.budget import LOOK_ROWS
 from krimpstream.detectors.calibrated.bursts import LONGEST_BURST, feature_dispersions

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.boundary import locate
 from krimpstream.detectors.calibrated.budget import LOOKS_PER_WINDOW, itemset_budget, order_budget
 from krimpstream.detectors.calibrated.bursts import feature_dispersions, stream_dispersion

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
-from krimpstream._options import check_count, check_number
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Floats, Ints
+from krimpstream._utils.options import check_count, check_number
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.change_finder.sdar import MOST_SCORE, Sdar, new_sdar, outlier_scores
 from krimpstream.detectors.classic.base import SMALLEST_WINDOW, shrinkage
 from krimpstream.detectors.classic.univariate import UnivariateDetector

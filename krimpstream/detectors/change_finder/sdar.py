@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Floats
-from krimpstream._kernel import kernel, subkernel
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Floats
+from krimpstream._utils.kernel import kernel, subkernel
+from krimpstream._utils.storable import storable
 
 MOST_DEVIATIONS = 4.0  # a value further than this from its prediction counts, and is learnt, as if it lay just there
 MOST_SCORE = MOST_DEVIATIONS**2 / 2

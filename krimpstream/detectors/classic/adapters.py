@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Codes, Floats, Words
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Codes, Floats, Words
+from krimpstream._utils.storable import storable
 from krimpstream.codetables.covering import cover_rows
 from krimpstream.codetables.summary import summarise
 from krimpstream.transactions import Transactions, Vocabulary

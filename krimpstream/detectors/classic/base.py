@@ -7,8 +7,8 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from krimpstream._arrays import Codes, Floats, Ints
-from krimpstream._options import check_count
+from krimpstream._utils.arrays import Codes, Floats, Ints
+from krimpstream._utils.options import check_count
 from krimpstream.detectors.classic.adapters import Adapter, make_adapter
 from krimpstream.detectors.classic.history import History, Rows, copied, count, joined, span
 from krimpstream.detectors.classic.intake import NUMERIC, NumericIntake

@@ -4,8 +4,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from krimpstream._arrays import Floats
-from krimpstream._options import check_number
+from krimpstream._utils.arrays import Floats
+from krimpstream._utils.options import check_number
 
 _ROUNDING = 1e-9  # a running score that equals the critical value must not pass it by accident
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from krimpstream._arrays import Floats
+from krimpstream._utils.arrays import Floats
 from krimpstream.detectors.classic.locating import saved_bits
 from krimpstream.detectors.results import Reason
 

@@ -5,9 +5,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
-from krimpstream._kernel import kernel
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Floats, Ints
+from krimpstream._utils.kernel import kernel
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.classic.base import check_windows, scaled_windows
 from krimpstream.detectors.classic.bootstrap import check_alpha, critical_value
 from krimpstream.detectors.classic.density import Grid, divergence, resampled_scores, resampling_grid, spread

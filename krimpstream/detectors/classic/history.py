@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from krimpstream._arrays import Floats
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Floats
+from krimpstream._utils.storable import storable
 from krimpstream.transactions.flat import FlatRows, concatenate
 
 Rows: TypeAlias = FlatRows | Floats  # transactions, or points with a line for each

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from krimpstream._arrays import Floats
-from krimpstream._options import check_choice
+from krimpstream._utils.arrays import Floats
+from krimpstream._utils.options import check_choice
 from krimpstream.detectors.classic.history import Rows
 from krimpstream.detectors.classic.points import (
     checked_point,

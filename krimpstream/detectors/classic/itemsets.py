@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from krimpstream._arrays import Flags, Ints
+from krimpstream._utils.arrays import Flags, Ints
 from krimpstream.detectors.classic.locating import saved_bits
 from krimpstream.detectors.results import Reason
 from krimpstream.transactions import Vocabulary

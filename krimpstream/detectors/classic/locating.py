@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._arrays import Floats, Ints
-from krimpstream._kernel import kernel
+from krimpstream._utils.arrays import Floats, Ints
+from krimpstream._utils.kernel import kernel
 
 
 def likeliest_split(cells: Ints, first: int) -> int:

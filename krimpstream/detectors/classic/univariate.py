@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from krimpstream._arrays import Ints
+from krimpstream._utils.arrays import Ints
 from krimpstream.detectors.classic.base import Alarm, W, WindowDetector
 from krimpstream.detectors.classic.boxes import Interval, changed_intervals, interval_reason
 from krimpstream.detectors.classic.locating import likeliest_split

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Floats, Ints
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.classic.boxes import Interval, in_words, within
 from krimpstream.detectors.classic.itemsets import MOST_REASONS
 from krimpstream.detectors.kdq.distance import kl_distance

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
-from krimpstream._kernel import kernel
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Floats, Ints
+from krimpstream._utils.kernel import kernel
+from krimpstream._utils.storable import storable
 
 LEAF = -1
 

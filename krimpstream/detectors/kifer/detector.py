@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
-from krimpstream._options import check_choice, check_count
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Floats, Ints
+from krimpstream._utils.options import check_choice, check_count
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.classic.base import Alarm, check_window, listed, scaled_windows
 from krimpstream.detectors.classic.bootstrap import check_alpha
 from krimpstream.detectors.classic.boxes import Interval

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
-from krimpstream._kernel import kernel
+from krimpstream._utils.arrays import Floats, Ints
+from krimpstream._utils.kernel import kernel
 from krimpstream.detectors.kifer.statistics import statistic
 from krimpstream.detectors.kifer.structure import sliding_test
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
+from krimpstream._utils.arrays import Floats, Ints
 
 STATISTICS = ("wilcoxon", "ks", "ks-intervals", "phi", "xi")
 

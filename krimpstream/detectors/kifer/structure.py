@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Ints
-from krimpstream._kernel import kernel, subkernel
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Floats, Ints
+from krimpstream._utils.kernel import kernel, subkernel
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.kifer.statistics import (
     ROUNDING,
     UNBOUNDED,

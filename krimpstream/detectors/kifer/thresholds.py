@@ -12,7 +12,7 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from pathlib import Path
 
-from krimpstream._files import replace_file
+from krimpstream._utils.files import replace_file
 from krimpstream.detectors.kifer.simulation import PairTest, simulated_threshold
 from krimpstream.errors import StorageError
 
@@ -35,7 +35,7 @@ def key_of(test: PairTest) -> str:
 
 @cache
 def shipped() -> dict[str, float]:
-    """The thresholds for the default settings, as scripts/make_kifer_thresholds.py simulated them."""
+    """The thresholds for the default settings, as scripts/generating/kifer_thresholds.py simulated them."""
     return json.loads(files(__package__).joinpath("thresholds.json").read_text("ascii"))
 
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from krimpstream._arrays import Codes
-from krimpstream._options import check_choice, check_count, check_number
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Codes
+from krimpstream._utils.options import check_choice, check_count, check_number
+from krimpstream._utils.storable import storable
 from krimpstream.codetables.choosing import ALGORITHMS
 from krimpstream.codetables.contrast import differences
 from krimpstream.codetables.krimp import CANDIDATES

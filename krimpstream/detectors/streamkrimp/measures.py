@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from krimpstream._arrays import Floats, Words
-from krimpstream._kernel import kernel
+from krimpstream._utils.arrays import Floats, Words
+from krimpstream._utils.kernel import kernel
 from krimpstream.detectors.streamkrimp.tables import HeadTable
 from krimpstream.transactions.flat import FlatRows
 

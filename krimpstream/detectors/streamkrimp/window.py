@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from krimpstream._arrays import Codes
-from krimpstream._storable import storable
+from krimpstream._utils.arrays import Codes
+from krimpstream._utils.storable import storable
 from krimpstream.transactions.flat import FlatRows, concatenate, no_rows
 
 

@@ -11,7 +11,7 @@ import re
 from collections import OrderedDict
 from functools import lru_cache
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 
 WILDCARD = "<*>"
 SIMILARITY = 0.6

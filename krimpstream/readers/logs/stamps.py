@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.readers.times import MONTHS
 
 _SEARCHED = 160

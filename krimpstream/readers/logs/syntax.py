@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from krimpstream._storable import storable
+from krimpstream._utils.storable import storable
 from krimpstream.readers.cells import clean
 from krimpstream.readers.logs.drain import Drain, Template
 from krimpstream.readers.logs.entries import Entry, exception_name, is_trace, parse_entry, without_colours

@@ -1,6 +1,6 @@
 """Time and memory from a real sales export to its report, and of the page alone on ten million rows.
 
-    KRIMPSTREAM_DATA=... python scripts/benchmark_report.py [--copies 10] [--rows 10000000]
+    KRIMPSTREAM_DATA=... python -m scripts.benchmarks.report [--copies 10] [--rows 10000000]
 
 The larger export is the Online Retail file repeated, each copy with invoices of its own and 53 weeks later.
 """

@@ -1,6 +1,6 @@
 """Feed the text readers damaged files and odd options. They may raise only krimpstream's own errors.
 
-    python scripts/fuzz_readers.py [--seconds 600] [--seed 0]
+    python -m scripts.fuzzing.readers [--seconds 600] [--seed 0]
 
 Each case has a number, from which `--case NUMBER` makes and runs it again. The seconds are of CPU time.
 """

@@ -1,8 +1,8 @@
 """Measures what the suite's scores do not show of the default detector.
 
-python scripts/check_calibrated.py promise    false alarms on unchanging streams, at three settings
-python scripts/check_calibrated.py reasons    whether the first reason names the planted items (needs the data)
-python scripts/check_calibrated.py memory     peak memory after each million rows
+python -m scripts.scoring.calibrated promise    false alarms on unchanging streams, at three settings
+python -m scripts.scoring.calibrated reasons    whether the first reason names the planted items (needs the data)
+python -m scripts.scoring.calibrated memory     peak memory after each million rows
 """
 
 import argparse

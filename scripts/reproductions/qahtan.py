@@ -1,6 +1,6 @@
 """Print Table 1 of Qahtan, Wang, Carroll and Zhang (2014): our precision and recall, and theirs in brackets.
 
-    python scripts/reproduce_qahtan.py [--quick] [--seeds 0-2]
+    python -m scripts.reproductions.qahtan [--quick] [--seeds 0-2]
 
 With --quick, each stream ends after four segments.
 """
@@ -9,10 +9,10 @@ from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from alarm_counts import Counts, beside, count_alarms, mean_counts, parser_for
-from score_suite import markdown
 
 import krimpstream as ks
+from scripts.reproductions.alarm_counts import Counts, beside, count_alarms, mean_counts, parser_for
+from scripts.scoring.suite import markdown
 
 METHODS: dict[str, dict[str, Any]] = {
     # The paper gives no settings for it. These suit long segments of independent values.

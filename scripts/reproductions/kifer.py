@@ -1,6 +1,6 @@
 """Print Figures 1 to 7 of Kifer, Ben-David and Gehrke (2004): our means, and theirs in brackets.
 
-    python scripts/reproduce_kifer.py [--quick] [--seeds 0-2]
+    python -m scripts.reproductions.kifer [--quick] [--seeds 0-2]
 
 The first run also simulates 40 thresholds. With --quick, streams have 3 changes and not 99, and one pair of windows.
 """
@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from alarm_counts import beside, count_alarms, parser_for, random_walk
-from score_suite import markdown
 
 import krimpstream as ks
-from krimpstream._arrays import Floats
+from krimpstream._utils.arrays import Floats
 from krimpstream.detectors.kifer.statistics import STATISTICS
+from scripts.reproductions.alarm_counts import beside, count_alarms, parser_for, random_walk
+from scripts.scoring.suite import markdown
 
 GROUP = 20_000
 HORIZONS = (20_000, 50_000)

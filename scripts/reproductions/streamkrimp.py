@@ -16,12 +16,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from score_suite import PAPER_ITEMS, markdown, paper_options, seed_range
 
 import krimpstream as ks
 from krimpstream.detectors.streamkrimp.building import krimp_table
 from krimpstream.detectors.streamkrimp.measures import improvement_rate
 from krimpstream.evaluation import Stream, make_stream, read_uci, score
+from scripts.scoring.suite import PAPER_ITEMS, markdown, paper_options, seed_range
 
 # Rows and classes.
 TABLE_1 = {

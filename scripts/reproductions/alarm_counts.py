@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from score_suite import seed_range
+
+from scripts.scoring.suite import seed_range
 
 
 class Counts(NamedTuple):

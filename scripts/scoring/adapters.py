@@ -1,6 +1,6 @@
 """Score each classic method with each of its adapters on the named streams. Needs KRIMPSTREAM_DATA.
 
-    python scripts/score_adapters.py [--seeds 100-102]
+    python -m scripts.scoring.adapters [--seeds 100-102]
 
 A cell holds the mean F1 over the streams that change and, in brackets, the false changes on the still ones.
 """
@@ -9,10 +9,9 @@ import argparse
 from collections import defaultdict
 from statistics import mean
 
-from score_suite import markdown, seed_range
-
 import krimpstream as ks
 from krimpstream.evaluation import STREAM_NAMES, Score, make_stream, score
+from scripts.scoring.suite import markdown, seed_range
 
 DETECTORS = (ks.Kdq, ks.Kifer, ks.CdArea, ks.CdMkl, ks.KdeKl, ks.ChangeFinder)
 ADAPTERS = sorted(ks.Kdq._adapters)

@@ -1,6 +1,6 @@
 """Time, peak memory and total bits of KRIMP, SLIM, mining and the detectors, as Markdown tables.
 
-    KRIMPSTREAM_DATA=... python scripts/benchmark.py [SECTION...] [--only WORD] [--cpu-time]
+    KRIMPSTREAM_DATA=... python -m scripts.benchmarks.speed [SECTION...] [--only WORD] [--cpu-time]
 
 A column "× C++" says how many times faster we are.
 Mining is compared with pyfim if that is installed (`pip install pyfim`).
@@ -19,10 +19,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from statistics import geometric_mean
 
-from benchmarks import baselines, jobs
-from benchmarks.jobs import isolated
-
 from krimpstream.detectors.methods import METHODS
+from scripts.benchmarks import baselines, jobs
+from scripts.benchmarks.jobs import isolated
 
 Lines = Iterator[list[str]]
 
@@ -43,7 +42,7 @@ SCALING = [
     for name, support in (("adult", 0.02), ("letrecog", 0.03), ("retail", 0.001))
     for share in (1, 0.1)
 ]
-SHOP = str(Path(__file__).parents[1] / "datasets" / "shop.csv")
+SHOP = str(Path(__file__).parents[2] / "datasets" / "shop.csv")
 
 
 @dataclass

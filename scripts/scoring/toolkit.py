@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from mlxtend.preprocessing import TransactionEncoder
-from score_suite import markdown
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.naive_bayes import BernoulliNB
 
@@ -19,6 +18,7 @@ import krimpstream as ks
 from krimpstream.codetables.choosing import chosen_table
 from krimpstream.evaluation import read_uci
 from krimpstream.evaluation.datasets import CLASS_ITEMS, rows_of
+from scripts.scoring.suite import markdown
 
 ACCURACY_FLOORS = {"mushroom": 0.99, "pendigits": 0.92}
 

@@ -1,6 +1,6 @@
 """Damages the checkpoints in tests/fixtures at random, and checks that loading raises nothing but StorageError.
 
-    python scripts/fuzz_checkpoint.py [--seconds 600] [--seed 0]
+    python -m scripts.fuzzing.checkpoint [--seconds 600] [--seed 0]
 
 Most cases get a right checksum again, so that they reach the decoder. A finding is written to the current folder.
 """
@@ -20,8 +20,7 @@ from typing import Any
 from krimpstream.errors import StorageError
 from krimpstream.runtime.checkpoint import from_bytes
 
-ROOT = Path(__file__).parent.parent
-sys.path.insert(0, str(ROOT))
+ROOT = Path(__file__).parents[2]
 
 from tests.runtime.envelope import body_of, plain_body, sealed  # noqa: E402
 

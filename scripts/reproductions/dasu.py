@@ -1,6 +1,6 @@
 """Print Tables 2 to 7 and 9 of Dasu, Krishnan, Venkatasubramanian and Yi (2006): our means, and theirs in brackets.
 
-    python scripts/reproduce_dasu.py [--quick] [--seeds 0-2] [--figure hole.png]
+    python -m scripts.reproductions.dasu [--quick] [--seeds 0-2] [--figure hole.png]
 
 With --quick, each stream has 3 changes and not 99, and only the first line of each table is run.
 """
@@ -10,12 +10,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from alarm_counts import Counts, beside, count_alarms, mean_counts, parser_for, random_walk
-from score_suite import markdown
 
 import krimpstream as ks
-from krimpstream._arrays import Floats
+from krimpstream._utils.arrays import Floats
 from krimpstream.detectors.kdq.tree import Tree, build_tree
+from scripts.reproductions.alarm_counts import Counts, beside, count_alarms, mean_counts, parser_for, random_walk
+from scripts.scoring.suite import markdown
 
 KDQ: dict[str, Any] = {"windows": 10_000, "alpha": 0.01, "persistence": 0.05, "bootstraps": 500, "cell_points": 100}
 # The paper asks 1,000 samples for an alpha of 0.0002, which can only give the largest, as 0.001 does.

@@ -1,6 +1,6 @@
 """Measure the classic detectors in rows for each second of CPU time, once compiled, and the size of their checkpoints.
 
-python scripts/benchmark_classic.py [--points 2000000]
+python -m scripts.benchmarks.classic [--points 2000000]
 """
 
 import argparse
@@ -9,12 +9,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from score_suite import markdown
 
 from krimpstream import Detector, Transactions
 from krimpstream.detectors.kifer.statistics import STATISTICS
 from krimpstream.detectors.methods import make_detector
 from krimpstream.runtime.checkpoint import to_bytes
+from scripts.scoring.suite import markdown
 
 CHANGE_EVERY = 50_000
 CASES: list[tuple[str, dict[str, Any]]] = [

@@ -1,4 +1,4 @@
-"""Write the samples in datasets/ again: python scripts/make_samples.py [FOLDER]"""
+"""Write the samples in datasets/ again: python -m scripts.generating.samples [FOLDER]"""
 
 import csv
 import sys
@@ -25,6 +25,6 @@ def write_log(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent.parent / "datasets"
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[2] / "datasets"
     write_shop(folder / "shop.csv")
     write_log(folder / "server.log")

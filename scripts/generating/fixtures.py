@@ -1,6 +1,6 @@
 """Writes tests/fixtures/v<format version>: files of this release that every later release must open.
 
-    python scripts/make_fixtures.py
+    python -m scripts.generating.fixtures
 
 Once a version is released its folder is never written again, so this refuses to unless it is given --force.
 """
@@ -18,8 +18,7 @@ import krimpstream as ks
 from krimpstream.detectors.methods import METHODS, make_detector
 from krimpstream.runtime.migrations import VERSION
 
-ROOT = Path(__file__).parent.parent
-sys.path.insert(0, str(ROOT))
+ROOT = Path(__file__).parents[2]
 
 from tests.runtime import fixture_stream as stream  # noqa: E402
 

@@ -1,6 +1,6 @@
 """Score methods on the named streams, and print Markdown tables by stream and by family.
 
-    python scripts/score_suite.py --methods calibrated,kdq --seeds 0-9 classes still/retail
+    python -m scripts.scoring.suite --methods calibrated,kdq --seeds 0-9 classes still/retail
 
 Methods run at their defaults, with windows scaled down for short streams as in `krimpstream.compare`. streamkrimp
 gets its paper's block sizes and candidates on the paper's data. Most streams need KRIMPSTREAM_DATA.

@@ -1,9 +1,9 @@
 """Measures what matters over months: memory and speed on an endless stream, the rate of `update`, and a key's cost.
 
-    python scripts/soak.py soak [--rows 50000000] [--method calibrated]
-    python scripts/soak.py update
-    python scripts/soak.py keys [--keys 1000] [--rows 20000] [--method calibrated]
-    python scripts/soak.py threads [--rows 400000] [--method calibrated]
+    python -m scripts.benchmarks.soak soak [--rows 50000000] [--method calibrated]
+    python -m scripts.benchmarks.soak update
+    python -m scripts.benchmarks.soak keys [--keys 1000] [--rows 20000] [--method calibrated]
+    python -m scripts.benchmarks.soak threads [--rows 400000] [--method calibrated]
 
 Times leave out the making of the rows, and are CPU time except for threads. The exit code is 1 if a target is missed.
 """

@@ -1,6 +1,6 @@
 """Time and peak memory of reading, each input in a process of its own.
 
-    KRIMPSTREAM_DATA=... python scripts/benchmark_reading.py [--only WORD]
+    KRIMPSTREAM_DATA=... python -m scripts.benchmarks.reading [--only WORD]
 
 The larger inputs are made from the public data in a temporary folder. Times include starting Python.
 """
