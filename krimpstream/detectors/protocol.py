@@ -13,7 +13,7 @@ import numpy as np
 
 from krimpstream._utils.arrays import Codes, grown
 from krimpstream.detectors.origins import SECOND, RecentValues, checked_origin, with_origin
-from krimpstream.detectors.results import Change, Segment, Segmentation
+from krimpstream.detectors.results import Alert, Change, Episode, Segment, Segmentation
 from krimpstream.errors import RowError
 from krimpstream.transactions import Item, Transactions, Vocabulary, as_transactions
 from krimpstream.transactions.coding import checked_batches, code_row, code_rows, recode
@@ -85,6 +85,12 @@ class Detector(ABC):
             settled += self._take(batch)
         return settled
 
+    def advance(self, time: Any) -> None:
+        """Say that it is now `time`, though no row has come. Only the default method has a clock to advance."""
+        checked_origin(time, None)
+        self._consume_waiting()
+        self.drift_detected = False
+
     def result(self) -> Segmentation:
         """The segmentation so far. Asking changes no later result."""
         self._consume_waiting()
@@ -138,6 +144,14 @@ class Detector(ABC):
 
     def _pending_change(self) -> Change | None:
         return None
+
+    def _take_news(self) -> list[Alert | Change | Episode]:
+        """What was raised, settled or resolved since the last call, in order. An alert comes again when resolved."""
+        return []
+
+    def _gauges(self) -> dict[str, float]:
+        """Of the latest whole bin: `observed_rows`, `expected_rows` and `bin_seconds`. Empty without a clock."""
+        return {}
 
     def _counters(self) -> dict[str, float]:
         return {}

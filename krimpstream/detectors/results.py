@@ -5,15 +5,18 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from krimpstream._utils.storable import storable
 from krimpstream.transactions import Item, Transactions
 from krimpstream.transactions.items import plain_items
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
+    from numpy.typing import NDArray
 
+    from krimpstream._utils.arrays import Floats, Ints
     from krimpstream.codetables.table import CodeTable
 
 
@@ -22,7 +25,18 @@ if TYPE_CHECKING:
 class Reason:
     """An itemset whose share of rows changed, and the bits that describing it twice saves.
 
-    For numeric input, `items` describes a region in words and `bounds` gives its (low, high) in each dimension.
+    The reason of a change of volume is the empty itemset, which every row holds.
+
+    Attributes
+    ----------
+    before, after
+        The share of rows that would usually hold the items, and the share that did.
+    span
+        The rows (start, end) on which `after` was counted. The default method gives it; the others give None.
+    count, expected
+        How many of those rows hold the items, and how many would have as usual for those hours and days.
+    bounds
+        For numeric input, where `items` describes a region in words: its (low, high) in each dimension.
     """
 
     items: frozenset[Item]
@@ -30,9 +44,14 @@ class Reason:
     after: float
     bits: float
     bounds: tuple[tuple[float, float], ...] | None = None
+    span: tuple[int, int] | None = None
+    count: int | None = None
+    expected: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return {"items": plain_items(self.items), "before": self.before, "after": self.after, "bits": self.bits}
+        fields = _plain_fields(self)
+        del fields["bounds"]
+        return fields
 
 
 @storable("change")
@@ -54,6 +73,12 @@ class Change:
         What changed, weightiest first.
     time, line
         The time and the source line of `row`, where the input has them.
+    subject
+        "mix" if the rows hold other items, "volume" if more or fewer of them come.
+    rank
+        From 1, by importance, over a result's changes and episodes together. 0 outside a result.
+    ongoing
+        Whether a gradual change was still under way at the last row.
     """
 
     row: int
@@ -65,10 +90,89 @@ class Change:
     reasons: tuple[Reason, ...]
     time: datetime | None = None
     line: int | None = None
+    subject: str = "mix"
+    rank: int = field(default=0, compare=False)
+    ongoing: bool = False
 
     def to_dict(self) -> dict[str, Any]:
-        time = None if self.time is None else self.time.isoformat()
-        return {**vars(self), "reasons": [reason.to_dict() for reason in self.reasons], "time": time}
+        return _plain_fields(self)
+
+
+@storable("episode")
+@dataclass(frozen=True)
+class Episode:
+    """Something that passed: after rows `start` to `end` (exclusive), all was as before. An outage has no rows.
+
+    The other attributes are those of a `Change`; `line` is that of `start`.
+    """
+
+    start: int
+    end: int
+    detected_at: int
+    bits_per_row: float
+    reasons: tuple[Reason, ...]
+    start_time: datetime | None = None
+    end_time: datetime | None = None
+    line: int | None = None
+    subject: str = "mix"
+    rank: int = field(default=0, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return _plain_fields(self)
+
+
+@storable("alert")
+@dataclass(frozen=True)
+class Alert:
+    """What a live run says as soon as the evidence is enough, before anyone knows whether it will last.
+
+    Attributes
+    ----------
+    row, time
+        The number of rows seen when it was raised, and the time then.
+    start, start_time
+        The row and the time at which the unusual seemed to begin.
+    subject, reasons
+        As for a `Change`, from what was known then.
+    status, end_time
+        "firing", or "resolved" and when: it has passed, or has become a change.
+    """
+
+    row: int
+    start: int
+    subject: str
+    reasons: tuple[Reason, ...]
+    time: datetime | None = None
+    start_time: datetime | None = None
+    status: str = "firing"
+    end_time: datetime | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return _plain_fields(self)
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """What repeats every `period`, "day", "week" or "year", and the `items` that follow it most, strongest first."""
+
+    period: str
+    items: tuple[Item, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"period": self.period, "items": [plain_items([item])[0] for item in self.items]}
+
+
+class Usual(Protocol):
+    """What was usual in each bin of a dated stream. Bin i lasts from `edges[i]` to `edges[i + 1]`."""
+
+    edges: NDArray[np.datetime64]
+    rows: Ints
+
+    def expected(self, items: frozenset[Item]) -> Floats | None:
+        """The rows of each bin expected to hold `items`, or None if they were not followed.
+
+        It allows for the cycles and for changes that were complete by then, and not for episodes.
+        """
 
 
 @storable("segment")
@@ -97,6 +201,10 @@ class Segmentation:
         The number of rows seen.
     changes, segments
         In order of row; there is one segment more than there are changes.
+    episodes, cycles, alerts
+        What passed, what repeats, and what a live run would have said. Only the default method gives them.
+    notes
+        What limits the result, such as too few rows or days.
     pending
         A change that has been seen but not settled, such as a drift still under way, or None.
     forgotten
@@ -113,6 +221,11 @@ class Segmentation:
     forgotten: int = 0
     options: dict[str, Any] = field(default_factory=dict, compare=False)
     counters: dict[str, float] = field(default_factory=dict)
+    episodes: list[Episode] = field(default_factory=list)
+    cycles: list[Cycle] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _usual: Usual | None = field(default=None, compare=False, repr=False)
     # `detect` leaves the rows here when they were in memory anyway, for plots and the report.
     _transactions: Transactions | None = field(default=None, compare=False, repr=False)
 
@@ -122,6 +235,10 @@ class Segmentation:
             "method": self.method,
             "rows": self.rows,
             "changes": [change.to_dict() for change in self.changes],
+            "episodes": [episode.to_dict() for episode in self.episodes],
+            "cycles": [cycle.to_dict() for cycle in self.cycles],
+            "alerts": [alert.to_dict() for alert in self.alerts],
+            "notes": self.notes,
             "segments": [segment.to_dict() for segment in self.segments],
             "pending": None if self.pending is None else self.pending.to_dict(),
             "options": {name: _plain(value) for name, value in self.options.items()},
@@ -163,7 +280,17 @@ class Segmentation:
         return notebook_html(self)
 
 
+def _plain_fields(finding: Any) -> dict[str, Any]:
+    return {name: _plain(value) for name, value in vars(finding).items()}
+
+
 def _plain(value: Any) -> Any:
+    if isinstance(value, Reason):
+        return value.to_dict()
+    if isinstance(value, frozenset):
+        return plain_items(value)
+    if isinstance(value, datetime):
+        return value.isoformat()
     if isinstance(value, tuple | list):
         return [_plain(part) for part in value]
     return value if value is None or isinstance(value, str | int | float) else type(value).__name__

@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-VERSION = 1
+VERSION = 2
 
 # MIGRATIONS[version, name] turns the state that the class `name` had in that version into the next version's.
-MIGRATIONS: dict[tuple[int, str], Callable[[Any], Any]] = {}
+MIGRATIONS: dict[tuple[int, str], Callable[[Any], Any]] = {
+    (1, "reason"): lambda state: {**state, "span": None, "count": None, "expected": None},
+    (1, "change"): lambda state: {**state, "subject": "mix", "rank": 0, "ongoing": False},
+}
 
 
 def migrated(name: str, state: Any, version: int) -> Any:

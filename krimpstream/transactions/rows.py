@@ -16,7 +16,7 @@ from krimpstream.transactions.matrices import is_matrix, matrix_rows
 from krimpstream.transactions.vocabulary import Vocabulary
 
 BATCH_ROWS = 8192
-ROW_COLUMNS = ("times", "lines", "labels", "keys")
+ROW_COLUMNS = ("times", "lines", "labels", "keys", "_utc_offsets")
 
 
 @dataclass
@@ -66,6 +66,8 @@ class Transactions:
         self.labels: NDArray[Any] | None = None
         self.keys: NDArray[Any] | None = None
         self.source: Source | None = None
+        # Where `times` are in UTC because the input gave zones: the seconds that the wall clock was ahead.
+        self._utc_offsets: NDArray[np.int32] | None = None
         if isinstance(rows, Transactions):
             self._copy_origins(rows, slice(None))
 
