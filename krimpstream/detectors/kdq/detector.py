@@ -102,7 +102,7 @@ class Kdq(WindowDetector[KdqWatcher]):
 
     def plot_regions(self, ax: Any = None, *, depth: int = 8, dimensions: tuple[int, int] = (0, 1)) -> Any:
         """Draw `regions` over two dimensions with matplotlib, darker where more changed, and return the axes."""
-        from krimpstream.report.regions import plot_regions
+        from krimpstream.detectors.kdq.plot import plot_regions
 
         return plot_regions(self.regions(depth=depth), ax, dimensions=dimensions)
 
