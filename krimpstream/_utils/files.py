@@ -3,21 +3,26 @@
 import os
 import secrets
 import shutil
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from krimpstream.errors import StorageError
 
 
-def replace_file(path: Path, data: bytes) -> None:
-    """Whenever the process or the machine stops, the file has either all of its old bytes or all of `data`."""
+def replace_file(path: Path, data: bytes | Callable[[BinaryIO], None]) -> None:
+    """Whenever the process or the machine stops, the file has either all of its old bytes or all of `data`.
+
+    `data` may be a function that writes to the open file, so that a large file need not be built in memory.
+    """
     target = real_file(path)
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("xb") as file:
             with suppress(OSError):  # there is no old file, or its file system has no modes
                 shutil.copymode(target, draft)
-            file.write(data)
+            data(file) if callable(data) else file.write(data)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)

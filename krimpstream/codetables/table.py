@@ -73,6 +73,8 @@ class CodeTable:
     [frozenset({'caviar'}), frozenset()]
     """
 
+    _stored = "_items _patterns _usages _supports rows candidates min_support fallback"
+
     def __init__(
         self,
         items: Vocabulary,

@@ -43,6 +43,7 @@ class KdeKl(DensityDetector):
 
     method = "kde-kl"
     _divergence = KL
+    _stored = "threshold"
 
     def __init__(
         self,

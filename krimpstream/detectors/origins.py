@@ -25,6 +25,8 @@ class RecentValues:
     Values take four bytes, as multiples of `unit` with 0 for none, until one comes that does not fit.
     """
 
+    _stored = "unit first_row values"
+
     def __init__(self, unit: int) -> None:
         self.unit = unit  # 0 once the values are held as they are
         self.first_row = 0

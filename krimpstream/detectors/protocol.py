@@ -37,6 +37,10 @@ class Detector(ABC):
     """
 
     method: ClassVar[str]
+    _stored = (
+        "drift_detected _vocabulary _last_sweep_seen _consumed _waiting_codes _waiting_offsets _rows_due _times "
+        "_lines _changes _segments _change_count _keeps_everything"
+    )
 
     def __init__(self) -> None:
         self.drift_detected = False

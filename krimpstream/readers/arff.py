@@ -21,6 +21,8 @@ _WEIGHT = re.compile(r",\s*\{[\d.]+\}$")
 
 @storable("arff-syntax")
 class ArffSyntax:
+    _stored = "names nominal _in_data _is_sparse"
+
     def __init__(self) -> None:
         self.names: list[str] = []
         self.nominal: list[str] = []  # attributes that list their values, and so are never binned

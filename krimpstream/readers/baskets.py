@@ -41,6 +41,8 @@ class BasketSyntax:
     With no `separator`, the baskets so far had one item each, and the first longer one decides.
     """
 
+    _stored = "separator start annotated _labelled _is_krimp _names"
+
     def __init__(self, separator: str, start: int, *, annotated: bool = False, labelled: bool = False) -> None:
         self.separator, self.start, self.annotated, self._labelled = separator, start, annotated, labelled
         self._is_krimp = False

@@ -51,6 +51,8 @@ class Chunk(NamedTuple):
 class Decoder:
     """Takes a file's bytes in pieces of any size, and gives back the lines that they complete."""
 
+    _stored = "encoding lines _given _started _seen_utf8 _waiting"
+
     def __init__(self, encoding: str | None) -> None:
         self.encoding = encoding and codecs.lookup(encoding).name.removesuffix("-sig")
         self.lines = 0

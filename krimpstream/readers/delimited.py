@@ -51,6 +51,8 @@ def leading_rows(lines: Sequence[str], separator: str) -> tuple[list[int], list[
 class GridSyntax:
     """Parses the lines of one file, whose layout is known."""
 
+    _stored = "separator layout _open"
+
     def __init__(self, separator: str, layout: Layout) -> None:
         self.separator, self.layout = separator, layout
         self._open: list[str] = []  # the lines of a record with a line break in a quoted cell

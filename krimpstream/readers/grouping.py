@@ -24,6 +24,8 @@ class Record(NamedTuple):
 
 @storable("open-transaction")
 class _Open:
+    _stored = "items time line last_seen"
+
     def __init__(self, first: Record) -> None:
         self.items: dict[str, None] = {}
         self.time, self.line = first.time, first.line
@@ -33,6 +35,8 @@ class _Open:
 @storable("key-transactions")
 class _Stream:
     """One key's open transactions, by their first lines."""
+
+    _stored = "lines open"
 
     def __init__(self) -> None:
         self.lines = 0
@@ -46,6 +50,8 @@ class Grouper:
     With no patience, that is as soon as the next one starts. If a finished transaction turns up again, lines are
     interleaved, and the patience grows to twice that gap, unless it is `fixed`.
     """
+
+    _stored = "patience _fixed _streams _closed _held_items"
 
     def __init__(self, patience: int, *, fixed: bool = False) -> None:
         self.patience, self._fixed = patience, fixed

@@ -48,6 +48,11 @@ class LiveReader:
     [(('tea', 'jam'), 2), (('milk',), 4)]
     """
 
+    _stored = (
+        "options line malformed _suffix _notes _decoder _syntax _columns _held_lines _held_records _ready "
+        "_awaits_header _clock _windows _grouper"
+    )
+
     def __init__(self, *, name: str = "", **options: Any) -> None:
         self.options = ReadOptions(**options)
         self.line = 0

@@ -28,6 +28,8 @@ def sample_of(records: Sequence[Mapping[str, str]]) -> Sample:
 
 @storable("live-columns")
 class LiveColumns:
+    _stored = "plan _bins _splits_visits _last_transaction _new_cells _rules"
+
     def __init__(self, sample: Sample, options: ReadOptions, notes: Notes) -> None:
         self.plan = plan = guess_plan(sample, options, notes)
         self._bins, self._splits_visits = options.bins, options.transaction is None

@@ -23,6 +23,8 @@ class Notes:
     Warnings are the messages that a caller must not miss: data was left out, or a guess may well be wrong.
     """
 
+    _stored = "file _is_warning _counts _new _told"
+
     def __init__(self) -> None:
         self.file = ""  # named in counts when there are several
         self._is_warning: dict[str, bool] = {}

@@ -28,6 +28,8 @@ _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d{1,2}|\.\d+([eE][-+]?\d\d?)?|[
 class Rule:
     """The treatment of one column, judged from how often each of its values occurs."""
 
+    _stored = "name decimal_comma is_numeric kind edges drain"
+
     def __init__(self, name: str, counts: Mapping[str, int], plan: Plan, bins: int) -> None:
         self.name = name
         keep = name in plan.keep or not counts

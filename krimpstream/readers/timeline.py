@@ -105,6 +105,8 @@ def chronological(times: np.ndarray) -> tuple[Ints | None, bool]:
 class Clock:
     """Reads times one by one. A date that is impossible in the order so far changes the order, unless it was given."""
 
+    _stored = "_order _given _last"
+
     def __init__(self, order: str | None) -> None:
         self._order, self._given = order, order is not None
         self._last: int | None = None

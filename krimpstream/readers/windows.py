@@ -18,6 +18,8 @@ class Windows:
     [1, 1, 2, 2, 3]
     """
 
+    _stored = "by_time _width _opened _latest"
+
     def __init__(self, size: str) -> None:
         match = _SIZE.fullmatch(size.strip())
         unit = match[2].lower() if match else ""

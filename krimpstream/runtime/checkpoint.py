@@ -5,9 +5,10 @@ import hashlib
 import io
 import os
 import struct
+import zlib
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from krimpstream._utils.files import replace_file
 from krimpstream.errors import StorageError
@@ -19,6 +20,7 @@ SIGNATURE = b"\x89KRIMP\r\n"
 HEADER = struct.Struct("<8sI")  # signature and version
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 _MOST_INFLATION = 1032  # of deflate
+_GZIP = 16 + zlib.MAX_WBITS  # asks zlib for gzip's header and trailer
 
 _REMEDY = "restore it from a copy, or move it aside to start afresh"
 
@@ -26,9 +28,8 @@ _REMEDY = "restore it from a copy, or move it aside to start afresh"
 def save(detector: Any, path: str | os.PathLike[str]) -> None:
     """Write a checkpoint atomically, unless a running `watch` holds the file."""
     path = Path(path).expanduser()
-    data = to_bytes(detector)
     with held(path) if may_be_held(path) else nullcontext():
-        replace_file(path, data)
+        write_checkpoint(path, detector)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -74,24 +75,39 @@ def read_checkpoint(path: Path) -> Any:
     return from_bytes(data, str(path))
 
 
+def write_checkpoint(path: Path, value: Any) -> None:
+    """Replace a file atomically, record by record. The caller sees to any lock."""
+    replace_file(path, lambda file: _write(value, file))
+
+
 def to_bytes(value: Any) -> bytes:
     """Any storable value as a checkpoint."""
-    file = io.BytesIO(HEADER.pack(SIGNATURE, migrations.VERSION))
-    file.seek(0, os.SEEK_END)
-    with gzip.GzipFile(fileobj=file, mode="wb", compresslevel=1, mtime=0) as stream:
-        try:
-            pack(value, stream)
-        except RecursionError:
-            raise StorageError("cannot save a state that contains itself or is nested too deeply") from None
-    file.write(hashlib.sha256(file.getbuffer()).digest())  # in place: with many keys, a copy is large
+    file = io.BytesIO()
+    _write(value, file)
     return file.getvalue()
+
+
+def _write(value: Any, file: BinaryIO) -> None:
+    checksum, compressor = hashlib.sha256(), zlib.compressobj(level=1, wbits=_GZIP)
+
+    def put(data: bytes) -> None:
+        checksum.update(data)
+        file.write(data)
+
+    put(HEADER.pack(SIGNATURE, migrations.VERSION))
+    try:
+        pack(value, lambda data: put(compressor.compress(data)))
+    except RecursionError:
+        raise StorageError("cannot save a state that contains itself or is nested too deeply") from None
+    put(compressor.flush())
+    file.write(checksum.digest())
 
 
 def from_bytes(data: bytes, name: str = "the checkpoint") -> Any:
     body, version = _unsealed(data, name)
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(body)) as stream:
-            return unpack(stream, version, len(body) * _MOST_INFLATION)
+            return unpack(io.BufferedReader(stream), version, len(body) * _MOST_INFLATION)
     except StorageError as error:
         raise StorageError(f"{name} cannot be loaded: {error}; {_REMEDY}") from error
     except Exception as error:  # from gzip, json, numpy or a class's own __setstate__: all mean the same

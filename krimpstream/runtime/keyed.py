@@ -100,6 +100,8 @@ class KeyedDetector:
     300
     """
 
+    _stored = "method options max_keys threads rows drift_detected forgotten _detectors"
+
     def __init__(
         self, method: str = "calibrated", *, max_keys: int = KEPT_KEYS, threads: int | None = None, **options: Any
     ) -> None:

@@ -1,24 +1,26 @@
-"""A graph of storable objects as one line of JSON followed by the bytes of its arrays, and back.
+"""A graph of storable objects as a stream of records, and back. docs/checkpoints.md gives the format.
 
-Text, whole numbers, finite floats, booleans, None and lists are themselves. Anything else is a JSON object with one
-key, which names its type.
+Each object, array and mutable container is one record: a line of JSON, followed by the bytes of any array. A record
+refers to earlier ones by number, so shared values stay shared and only one record is in memory at a time.
 """
 
 import json
 import math
+import pkgutil
 import re
+import weakref
 from collections import Counter, OrderedDict, deque
 from collections.abc import Callable, Iterable
 from datetime import timedelta
-from io import BufferedIOBase
-from typing import Any
+from importlib import import_module
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._utils.storable import STORABLE
+from krimpstream._utils.storable import STORABLE, rebuild, stored_fields, stored_values
+from krimpstream.detectors.methods import METHODS, detector_class
 from krimpstream.errors import StorageError
-from krimpstream.runtime.classes import find_class, rebuild, state_of
 from krimpstream.runtime.migrations import migrated
 from krimpstream.transactions.items import item_from_json, item_to_json, sorted_items
 
@@ -27,61 +29,68 @@ _DTYPE = re.compile(r"[<|]([biufc]\d\d?|[Mm]8(\[\w{1,2}\])?)")
 _COLLECTIONS: dict[str, Any] = {"tuple": tuple, "frozenset": frozenset, "set": set}
 _MAPPINGS: dict[str, Any] = {"dict": dict, "ordereddict": OrderedDict, "counter": Counter}
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "Philox", "SFC64", "MT19937")
-# These keep their identity: each is numbered once it is complete, and later appears as {"same": number}.
-_SHARED = frozenset({"set", "deque", "bytearray", "array", "generator", "object", *_MAPPINGS})
+_MUTABLE = frozenset({"set", "deque", "bytearray", "array", "generator", "object", *_MAPPINGS})
+_PACKAGES = ("runtime", "transactions", "readers", "detectors", "codetables", "mining")  # those with storable classes
+
+_to_json = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False, separators=(",", ":")).encode
 
 
-def pack(value: Any, stream: BufferedIOBase) -> None:
-    packer = _Packer()
-    state = packer.node(value)
-    document = {"classes": packer.classes, "state": state}
-    text = json.dumps(document, ensure_ascii=False, allow_nan=False, check_circular=False, separators=(",", ":"))
-    stream.write(text.encode("utf-8", "surrogatepass") + b"\n")
-    for array in packer.arrays:
-        # First bytes first, then second bytes, and so on: small numbers become long runs, which compress.
-        stream.write(array.ravel("A").view(np.uint8).reshape(-1, array.itemsize).T.tobytes())
+def pack(value: Any, write: Callable[[bytes], Any]) -> None:
+    packer = _Packer(write)
+    packer.write_line({"root": packer.node(value)})
 
 
-def unpack(stream: BufferedIOBase, version: int, most_bytes: int) -> Any:
-    """What `pack` wrote. On other bytes it may raise any exception."""
-    document = json.loads(stream.readline().decode("utf-8", "surrogatepass"))
-    classes = {name: find_class(name, module) for name, module in document["classes"].items()}
-    value = _Unpacker(stream, classes, version, most_bytes).value(document["state"])
+def unpack(stream: IO[bytes], version: int, most_bytes: int) -> Any:
+    """What `pack` wrote, in this or an older version. On other bytes it may raise any exception."""
+    value = (_TreeUnpacker if version == 1 else _Unpacker)(stream, version, most_bytes).root()
     if stream.read(1):
-        raise StorageError("it goes on after its last array")
+        raise StorageError("it goes on after its end")
     return value
 
 
-def _is_shared(node: Any) -> bool:
-    return type(node) is list or (type(node) is dict and next(iter(node)) in _SHARED)
+def _is_mutable(node: Any) -> bool:
+    return type(node) is list or (type(node) is dict and next(iter(node)) in _MUTABLE)
 
 
 class _Packer:
-    def __init__(self) -> None:
-        self.classes: dict[str, str] = {}
-        self.arrays: list[NDArray[Any]] = []
+    def __init__(self, write: Callable[[bytes], Any]) -> None:
+        self._write = write
         self._names = {cls: name for name, cls in STORABLE.items()}
-        self._numbers: dict[int, int] = {}
-        self._alive: list[Any] = []  # or a later object could get the id of an earlier one
+        self._declared: set[str] = set()
+        self._count = 0
+        self._written: dict[int, tuple[int, Any]] = {}  # by id: the record's number, and what keeps that id valid
+
+    def write_line(self, node: Any) -> None:
+        self._write(_to_json(node).encode("utf-8", "surrogatepass") + b"\n")
 
     def node(self, value: Any) -> Any:
         if type(value) in _PLAIN or (type(value) is float and math.isfinite(value)):
             return value
-        if id(value) in self._numbers:
-            return {"same": self._numbers[id(value)]}
+        if id(value) in self._written:
+            return {"same": self._written[id(value)][0]}
+        if type(value).__module__.startswith("numpy"):
+            return self._numpy(value)
         node = self._object(value) if type(value) in self._names else self._builtin(value)
-        if _is_shared(node):
-            self._numbers[id(value)] = len(self._alive)
-            self._alive.append(value)
-        return node
+        return self._record(node, value) if _is_mutable(node) else node
 
     def _nodes(self, values: Iterable[Any]) -> list[Any]:
         return [value if type(value) in _PLAIN else self.node(value) for value in values]
 
+    def _record(self, node: Any, value: Any) -> Any:
+        self.write_line(node)
+        key, written = id(value), self._written
+        # An array may be a copy made by `__getstate__`: a weak reference lets it be freed once it is written.
+        held = weakref.ref(value, lambda _: written.pop(key)) if isinstance(value, np.ndarray) else value
+        written[key] = self._count, held
+        self._count += 1
+        return {"same": self._count - 1}
+
     def _object(self, value: Any) -> Any:
         name = self._names[type(value)]
-        self.classes[name] = type(value).__module__
-        return {"object": [name, self.node(state_of(value))]}
+        if name not in self._declared:
+            self._declared.add(name)
+            self.write_line({"fields": [name, stored_fields(type(value))]})
+        return {"object": [name, self._nodes(stored_values(value))]}
 
     def _builtin(self, value: Any) -> Any:
         kind = type(value).__name__.lower()
@@ -97,68 +106,85 @@ class _Packer:
             return {kind: value // timedelta(microseconds=1)}
         if type(value) is bytearray:
             return {kind: value.hex()}
-        if type(value).__module__.startswith("numpy"):
-            return self._numpy(value)
         if type(value).__module__.startswith("krimpstream."):
             raise StorageError(f"cannot save a {type(value).__name__}: the class is not marked @storable")
         return {"item": item_to_json(value)}
 
     def _numpy(self, value: Any) -> Any:
         if isinstance(value, np.random.Generator):
-            return {"generator": self.node(value.bit_generator.state)}
+            return self._record({"generator": self.node(value.bit_generator.state)}, value)
         if isinstance(value, np.character):
             return self.node(value.item())
         array = np.asarray(value)
         dtype = array.dtype.newbyteorder("<")
         if not _DTYPE.fullmatch(dtype.str):
             raise StorageError(f"cannot save a numpy {type(value).__name__} of {array.dtype}; use numbers")
-        self.arrays.append(array.astype(dtype, copy=False))
-        if isinstance(value, np.generic):
-            return {"scalar": dtype.str}
-        return {"array": [dtype.str, array.shape, "F" if np.isfortran(self.arrays[-1]) else "C"]}
+        array = array.astype(dtype, copy=False)
+        layout = [dtype.str, array.shape, "F" if np.isfortran(array) else "C"]
+        reference = self._record({"scalar": dtype.str} if isinstance(value, np.generic) else {"array": layout}, value)
+        # First bytes first, then second bytes, and so on: small numbers become long runs, which compress.
+        self._write(array.ravel("A").view(np.uint8).reshape(-1, array.itemsize).T.tobytes())
+        return reference
 
 
 class _Unpacker:
-    def __init__(self, stream: BufferedIOBase, classes: dict[str, type], version: int, most_bytes: int) -> None:
-        self._stream, self._classes, self._version, self._most_bytes = stream, classes, version, most_bytes
-        self._shared: list[Any] = []
-        self._builders: dict[str, Callable[[Any], Any]] = {
-            "array": lambda content: self._array(*content),
-            "bytearray": bytearray.fromhex,
-            "deque": lambda content: deque(self._values(content[0]), content[1]),
-            "generator": lambda content: _generator(self.value(content)),
-            "item": item_from_json,
-            "object": lambda content: self._object(*content),
-            "same": self._shared.__getitem__,
-            "scalar": lambda content: self._array(content, [], "C")[()],
-            "timedelta": lambda content: timedelta(microseconds=content),
-        }
+    def __init__(self, stream: IO[bytes], version: int, most_bytes: int) -> None:
+        self._stream, self._version, self._most_bytes = stream, version, most_bytes
+        self._records: list[Any] = []
+        self._fields: dict[str, list[str]] = {}
 
-    def value(self, node: Any) -> Any:
-        if type(node) is list:
-            value = self._values(node)
-        elif type(node) is dict:
-            ((kind, content),) = node.items()
-            value = self._tagged(kind, content)
-        else:
-            return node
-        if _is_shared(node):
-            self._shared.append(value)
-        return value
+    def root(self) -> Any:
+        while True:
+            match self._read_line():
+                case {"root": node}:
+                    return self._value(node)
+                case {"fields": [name, fields]}:
+                    self._fields[name] = fields
+                    _import_class(name)
+                case node:
+                    self._records.append(self._value(node))
 
-    def _values(self, nodes: list[Any]) -> list[Any]:
-        return [node if type(node) in _PLAIN else self.value(node) for node in nodes]
+    def _read_line(self) -> Any:
+        return json.loads(self._stream.readline().decode("utf-8", "surrogatepass"))
 
-    def _tagged(self, kind: str, content: Any) -> Any:
+    def _value(self, node: Any) -> Any:
+        if type(node) is not dict:
+            return self._values(node) if type(node) is list else node
+        ((kind, content),) = node.items()
+        if kind == "same":
+            return self._records[content]
         if kind in _COLLECTIONS:
             return _COLLECTIONS[kind](self._values(content))
         if kind in _MAPPINGS:
             keys, values = map(self._values, content)
             return _MAPPINGS[kind](dict(zip(keys, values, strict=True)))
-        return self._builders[kind](content)
+        return self._other(kind, content)
 
-    def _object(self, name: str, state: Any) -> Any:
-        return rebuild(self._classes[name], migrated(name, self.value(state), self._version))
+    def _values(self, nodes: list[Any]) -> list[Any]:
+        return [node if type(node) in _PLAIN else self._value(node) for node in nodes]
+
+    def _other(self, kind: str, content: Any) -> Any:
+        match kind:
+            case "object":
+                return _object(content[0], self._state(*content), self._version)
+            case "array":
+                return self._array(*content)
+            case "scalar":
+                return self._array(content, [], "C")[()]
+            case "bytearray":
+                return bytearray.fromhex(content)
+            case "deque":
+                return deque(self._values(content[0]), content[1])
+            case "generator":
+                return _generator(self._value(content))
+            case "item":
+                return item_from_json(content)
+            case "timedelta":
+                return timedelta(microseconds=content)
+        raise StorageError(f"it holds a value of the unknown type {kind!r:.60}")
+
+    def _state(self, name: str, content: Any) -> dict[str, Any]:
+        return dict(zip(self._fields[name], self._values(content), strict=True))
 
     def _array(self, dtype_name: str, shape: list[int], order: Any) -> NDArray[Any]:
         if not _DTYPE.fullmatch(dtype_name) or not all(type(length) is int and length >= 0 for length in shape):
@@ -171,6 +197,48 @@ class _Unpacker:
         planes = np.frombuffer(data, np.uint8).reshape(dtype.itemsize, -1)
         array.ravel("A").view(np.uint8).reshape(-1, dtype.itemsize)[:] = planes.T
         return array.astype(dtype.newbyteorder("="), copy=False)
+
+
+class _TreeUnpacker(_Unpacker):
+    """Version 1: one line holds the whole graph, and mutable values are numbered as they end."""
+
+    def root(self) -> Any:
+        document = self._read_line()
+        for name in document["classes"].keys() & METHODS:
+            _import_class(name)
+        return self._value(document["state"])
+
+    def _value(self, node: Any) -> Any:
+        value = super()._value(node)
+        if _is_mutable(node):
+            self._records.append(value)
+        return value
+
+    def _state(self, name: str, content: Any) -> dict[str, Any]:
+        return dict(self._value(content))
+
+
+def _object(name: str, state: dict[str, Any], version: int) -> Any:
+    value = migrated(name, state, version)
+    if not isinstance(value, dict):
+        return value
+    _import_class(name)
+    if name not in STORABLE:
+        raise StorageError(f"it holds a {name!r:.60}, which this release does not know")
+    return rebuild(STORABLE[name], value)
+
+
+def _import_class(name: str) -> None:
+    """Import krimpstream's own modules until one registers `name`. A file never says what to import."""
+    if name in METHODS:
+        detector_class(name)
+    for package in _PACKAGES:
+        if name in STORABLE:
+            return
+        root = import_module(f"krimpstream.{package}")
+        for module in pkgutil.walk_packages(root.__path__, f"{root.__name__}."):
+            if name not in STORABLE and ".migrations." not in module.name:
+                import_module(module.name)
 
 
 def _generator(state: dict[str, Any]) -> np.random.Generator:

@@ -12,6 +12,8 @@ MARK_BYTES = 4096
 class Place:
     """The bytes taken so far: how many, and the first and last of them. Names and inodes alone get reused."""
 
+    _stored = "offset head tail inode wide_encoding"
+
     def __init__(self) -> None:
         self.offset = 0
         self.head = self.tail = b""

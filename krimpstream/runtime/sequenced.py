@@ -17,6 +17,8 @@ Numbered = tuple[int, list[Any]]  # a sequence number, and items of one type, so
 class SequencedStream:
     """Gives a detector rows in order of sequence, and counts those that come too late for that."""
 
+    _stored = "detector late_rows _held _last_taken"
+
     def __init__(self, detector: Detector) -> None:
         self.detector = detector
         self.late_rows = 0

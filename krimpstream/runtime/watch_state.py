@@ -19,6 +19,8 @@ from krimpstream.transactions import Transactions
 
 @storable("watch-state")
 class WatchState:
+    _stored = "reader detector place printed_early"
+
     def __init__(self, reader: LiveReader, method: str, options: dict[str, Any]) -> None:
         self.reader = reader
         self.detector: Detector | KeyedDetector = (

@@ -6,10 +6,9 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
-from krimpstream._utils.files import replace_file
 from krimpstream.errors import InputError, StorageError
 from krimpstream.readers.live import LiveReader, MalformedLine, Record
-from krimpstream.runtime.checkpoint import read_checkpoint, to_bytes
+from krimpstream.runtime.checkpoint import read_checkpoint, write_checkpoint
 from krimpstream.runtime.following import Follower, Turn
 from krimpstream.runtime.lines import Lines
 from krimpstream.runtime.locking import held
@@ -169,7 +168,7 @@ class _Watch:
     def _save(self) -> None:
         if self._state_path is not None and self._unsaved:
             started = time.monotonic()
-            replace_file(self._state_path, to_bytes(self._state))
+            write_checkpoint(self._state_path, self._state)
             self._saved_at = time.monotonic()
             self._seconds_to_save = self._saved_at - started
             self._unsaved = self._save_soon = False

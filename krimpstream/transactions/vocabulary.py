@@ -23,6 +23,8 @@ class Vocabulary:
     (2, 1, 'milk')
     """
 
+    _stored = "items free"
+
     def __init__(self, items: Iterable[Item] = ()) -> None:
         self._items: list[Item] = []
         self._codes: dict[Item, int] = {}

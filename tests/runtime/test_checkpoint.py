@@ -3,6 +3,7 @@ import json
 import math
 import os
 import sys
+import tracemalloc
 from collections import Counter, OrderedDict, deque
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
@@ -25,15 +26,14 @@ def copied(value):
     return from_bytes(to_bytes(value))
 
 
-def forged(state, classes=None, arrays=b""):
-    line = json.dumps({"classes": classes or {}, "state": state}).encode()
-    return sealed(gzip.compress(line + b"\n" + arrays), 1)
+def forged(state, arrays=b""):
+    return sealed(gzip.compress(json.dumps({"root": state}).encode() + b"\n" + arrays), 2)
 
 
 def edited(value, old, new):
     body = plain_body(to_bytes(value))
     assert old in body
-    return sealed(gzip.compress(body.replace(old, new)), 1)
+    return sealed(gzip.compress(body.replace(old, new)), 2)
 
 
 @pytest.mark.parametrize(
@@ -130,8 +130,9 @@ def test_other_files_are_refused(tmp_path, data, cause):
 
 @pytest.mark.parametrize("module", ["this", "krimpstream.__main__"])
 def test_a_file_cannot_have_a_module_imported(module):
+    document = {"classes": {"stranger": module}, "state": {"object": ["stranger", {"dict": [[], []]}]}}
     with pytest.raises(StorageError, match="does not know"):
-        from_bytes(forged({"object": ["stranger", {"dict": [[], []]}]}, {"stranger": module}))
+        from_bytes(sealed(gzip.compress(json.dumps(document).encode() + b"\n"), 1))
     assert module not in sys.modules
 
 
@@ -144,10 +145,37 @@ def test_a_renamed_field_is_refused(value, field):
 
 
 def test_a_field_cannot_replace_a_method():
+    body = b'{"fields":["flat-rows",["offsets","codes","span"]]}\n{"root":{"object":["flat-rows",[0,0,0]]}}\n'
+    with pytest.raises(StorageError, match="unknown field 'span'"):
+        from_bytes(sealed(gzip.compress(body), 2))
+
+
+def test_an_undeclared_attribute_is_refused_on_saving():
     toy = Toy()
-    toy.update = 0
-    with pytest.raises(StorageError, match="unknown field 'update'"):
-        copied(toy)
+    toy.tally = 3
+    with pytest.raises(StorageError, match="does not declare its attribute 'tally'"):
+        to_bytes(toy)
+
+
+def test_an_undeclared_attribute_with_a_default_returns_to_it(monkeypatch):
+    monkeypatch.setattr(Toy, "tally", 0, raising=False)
+    toy = Toy()
+    toy.tally = 3
+    assert copied(toy).tally == 0
+
+
+def test_a_file_names_no_class_and_no_module():
+    body = plain_body(to_bytes([Toy(), no_rows()]))
+    assert b"test-toy" in body and not any(name in body for name in (b"Toy", b"FlatRows", b"krimpstream", b"tests."))
+
+
+def test_saving_holds_one_record_at_a_time(tmp_path):
+    arrays = list(np.random.default_rng(0).random((100, 10_000)))
+    tracemalloc.start()
+    save(arrays, tmp_path / "state.ks")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < (tmp_path / "state.ks").stat().st_size / 5
 
 
 @pytest.mark.parametrize(
@@ -174,11 +202,20 @@ def test_nonsense_under_a_right_checksum_is_refused(data):
 
 def test_an_older_state_passes_through_each_migration(monkeypatch):
     old = edited(Toy(delay=5), b'"delay"', b'"lag"')
-    monkeypatch.setattr(migrations, "VERSION", 3)
-    monkeypatch.setitem(migrations.MIGRATIONS, (1, "test-toy"), lambda state: {"delay": state.pop("lag"), **state})
-    monkeypatch.setitem(migrations.MIGRATIONS, (2, "test-toy"), lambda state: {**state, "delay": state["delay"] + 1})
+    monkeypatch.setattr(migrations, "VERSION", 4)
+    monkeypatch.setitem(migrations.MIGRATIONS, (2, "test-toy"), lambda state: {"delay": state.pop("lag"), **state})
+    monkeypatch.setitem(migrations.MIGRATIONS, (3, "test-toy"), lambda state: {**state, "delay": state["delay"] + 1})
     assert from_bytes(old).delay == 6
     assert copied(Toy(delay=5)).delay == 5
+
+
+def test_what_a_removed_class_stored_reaches_the_migration_of_its_holder(monkeypatch):
+    state = {"object": ["holder", {"dict": [["part"], [{"object": ["part", {"dict": [["lag"], [7]]}]}]]}]}
+    monkeypatch.setattr(migrations, "MIGRATIONS", {**migrations.MIGRATIONS})
+    monkeypatch.setattr(migrations, "_import_steps", lambda: None)
+    migrations.retire(1, "part")
+    migrations.migration(1, "holder")(lambda state: Toy(delay=state["part"].lag))
+    assert from_bytes(sealed(gzip.compress(json.dumps({"classes": {}, "state": state}).encode()), 1)).delay == 7
 
 
 def test_a_failed_write_leaves_the_old_checkpoint(tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""Files of every released format version still open, and go on as they did. scripts/generating/fixtures.py wrote them."""
+"""Files of every format version open, and go on as they did. scripts/generating/fixtures.py wrote them."""
 
 import json
 import shutil

@@ -12,6 +12,7 @@ class Toy(Detector):
     """Settles a change `delay` rows after each row that holds the item "!"."""
 
     method = "toy"
+    _stored = "delay _alarms"
 
     def __init__(self, *, delay=2):
         super().__init__()

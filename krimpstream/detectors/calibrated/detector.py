@@ -63,6 +63,7 @@ class CalibratedStreamKrimp(Detector):
     """
 
     method = "calibrated"
+    _stored = "rows_per_false_alarm min_effect history seed _watch _suspect _regimes _steady_from"
 
     def __init__(
         self, *, rows_per_false_alarm: float = 1_000_000, min_effect: float = 0.0, history: int = 16_384, seed: int = 0

@@ -35,6 +35,8 @@ class History:
     Codes take two bytes until the alphabet outgrows that, since a thousand keyed detectors each hold a history.
     """
 
+    _stored = "start stop offsets codes"
+
     def __init__(self) -> None:
         self.start = self.stop = 0
         self.offsets: NDArray[np.int32] = np.zeros(1, np.int32)

@@ -45,6 +45,8 @@ class Regime(NamedTuple):
 class Regimes:
     """The regimes seen most recently, the latest last."""
 
+    _stored = "known count telltales"
+
     def __init__(self) -> None:
         self.known: list[Regime] = []
         self.count = 0

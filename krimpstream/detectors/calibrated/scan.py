@@ -43,6 +43,8 @@ class _Tallies(NamedTuple):
 class Scan:
     """Holds the support of every item in rows `start` to `stop`: the part of the segment that is in the history."""
 
+    _stored = "history_rows budgets start stop floor screen tallies dispersions"
+
     def __init__(self, history_rows: int, rows_per_false_alarm: float) -> None:
         self.history_rows = history_rows
         windows = [LOOK_ROWS << level for level in range((history_rows // LOOK_ROWS).bit_length() - 1)]

@@ -34,6 +34,11 @@ class Suspect:
     `start` and `end` are the present guess: equal for a step. `verdict` is "open", "settled" or "dismissed".
     """
 
+    _stored = (
+        "seen_at start end step stream_dispersion hold_until deadline before patterns review_at verdict marker "
+        "dispersion trace"
+    )
+
     def __init__(self, contrast: Contrast, first_row: int) -> None:
         self.seen_at = first_row + contrast.count
         self.start = self.end = self.step = first_row + contrast.split

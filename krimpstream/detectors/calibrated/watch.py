@@ -29,6 +29,8 @@ _KEPT_BOUNDARIES = 64
 class Watch:
     """Each test returns the contrast that is over budget, or None."""
 
+    _stored = "rows_per_false_alarm history scan dispersion dispersion_at boundaries"
+
     def __init__(self, history_rows: int, rows_per_false_alarm: float) -> None:
         self.rows_per_false_alarm = rows_per_false_alarm
         self.history = History()

@@ -19,6 +19,8 @@ _UNIT = 1 << 32  # scores are added up as whole numbers, so that a moving sum ne
 class Stage:
     """Scores values with a model, and averages the latest scores."""
 
+    _stored = "_model _discount _latest"
+
     def __init__(self, model: Sdar, discount: float, smoothing: int) -> None:
         self._model = model
         self._discount = discount
@@ -40,6 +42,8 @@ class Stage:
 
 @storable("change-finder-watcher")
 class ChangeFinderWatcher:
+    _stored = "_threshold _first _second"
+
     def __init__(self, values: Floats, *, order: int, discount: float, smoothing: int, threshold: float) -> None:
         self._threshold = threshold
         self._first = Stage(new_sdar(values, order), discount, smoothing)
@@ -93,6 +97,7 @@ class ChangeFinder(UnivariateDetector[ChangeFinderWatcher]):
     """
 
     method = "change-finder"
+    _stored = "order discount smoothing threshold warm_up"
 
     def __init__(
         self,

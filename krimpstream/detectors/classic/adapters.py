@@ -40,6 +40,8 @@ class Adapter(ABC):
 class Types(Adapter):
     """A transaction's rank among those that recur in the training rows. All others are hashed to the ranks after."""
 
+    _stored = "_seed _codes _ranks _named"
+
     def __init__(self, training: FlatRows, seed: int) -> None:
         self._seed = seed
         self._codes = np.unique(training.codes)
@@ -70,6 +72,8 @@ class Types(Adapter):
 class Indicators(Adapter):
     """An axis of 0 and 1 for having any uncommon item, then one for each common item, the most variable first."""
 
+    _stored = "_codes _axis_of"
+
     def __init__(self, training: FlatRows) -> None:
         codes, counts = np.unique(training.codes, return_counts=True)
         common = np.argsort(-counts, kind="stable")[:INDICATED_ITEMS]
@@ -93,6 +97,8 @@ class Indicators(Adapter):
 class Projection(Adapter):
     """On each axis, the sum of a seeded random weight for each of the row's items."""
 
+    _stored = "_axes _seed"
+
     def __init__(self, axes: int, seed: int) -> None:
         self._axes = axes
         self._seed = seed
@@ -108,6 +114,8 @@ class CodeLength(Adapter):
 
     The table is kept in the detector's codes, since translating would cost more than covering a few rows.
     """
+
+    _stored = "_codes _patterns _lengths"
 
     def __init__(self, training: FlatRows, vocabulary: Vocabulary) -> None:
         table = summarise(Transactions._from_flat(training, vocabulary))

@@ -48,6 +48,8 @@ class Alarm(NamedTuple):
 class WindowDetector(NumericIntake, Generic[W]):
     """Runs one watcher for each pair of window sizes, and starts all of them over when any raises an alarm."""
 
+    _stored = "seed _pairs _history _segment_start _restart _adapter _watchers _first_rows"
+
     def __init__(self, pairs: Iterable[tuple[int, int]], adapter: str | None, seed: int) -> None:
         super().__init__(adapter)
         self.seed = check_count("seed", seed, least=0)

@@ -34,6 +34,8 @@ class Threshold(NamedTuple):
 class DensityWatcher:
     """A sliding test window, and a reference that takes in what leaves it until it is twice as long."""
 
+    _stored = "masses threshold _kind _grid _window _spacing _steps"
+
     def __init__(self, kind: int, grid: Grid, reference: Floats, test: Floats, threshold: Threshold) -> None:
         self.masses = np.stack([grid.masses(reference), grid.masses(test)])
         self.threshold = threshold
@@ -59,6 +61,7 @@ class DensityWatcher:
 
 class DensityDetector(UnivariateDetector[DensityWatcher]):
     _divergence: ClassVar[int]
+    _stored = "windows alpha"
 
     def __init__(
         self, *, windows: int | Iterable[int] = WINDOWS, alpha: float = ALPHA, adapter: str | None = None, seed: int = 0

@@ -37,6 +37,8 @@ def joined(parts: Sequence[Any]) -> Rows:
 class History:
     """Holds at least the latest `reach` rows. Rows are asked for by their numbers in the stream."""
 
+    _stored = "reach start stop _parts"
+
     def __init__(self, reach: int) -> None:
         self.reach = reach
         self.start = 0

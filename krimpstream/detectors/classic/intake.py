@@ -36,6 +36,7 @@ class NumericIntake(Detector):
 
     _adapters: ClassVar[tuple[str, ...]]  # for transactions; the first is the default
     _is_univariate: ClassVar[bool] = True
+    _stored = "adapter _dimensions _waiting_points"
 
     def __init__(self, adapter: str | None) -> None:
         super().__init__()

@@ -66,6 +66,7 @@ class Kdq(WindowDetector[KdqWatcher]):
     method = "kdq"
     _adapters = ("indicators", "projection", "code-length", "types")
     _is_univariate = False
+    _stored = "windows sliding alpha persistence bootstraps cell_points cell_side _region_map"
 
     def __init__(
         self,

@@ -46,6 +46,8 @@ class Rule(NamedTuple):
 class KdqWatcher:
     """A pair of windows of one size. Either the test window slides alone, or the two slide side by side."""
 
+    _stored = "tree _counts _cells _logs _mass _rule _total _run"
+
     def __init__(
         self, tree: Tree, reference: Floats, test: Floats, *, adjacent: bool, threshold: float, persistence: float
     ) -> None:

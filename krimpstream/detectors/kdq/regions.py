@@ -23,6 +23,8 @@ def kulldorff(cases: Ints, baseline: Ints, case_total: int, baseline_total: int)
 class RegionMap:
     """A tree with the number of points in each node before and after a change."""
 
+    _stored = "_tree _names _extent _parents _before _after _bits"
+
     def __init__(self, tree: Tree, points: Floats, split: int, names: list[str]) -> None:
         self._tree = tree
         self._names = names

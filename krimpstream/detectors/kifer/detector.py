@@ -27,6 +27,8 @@ MOST_SIMULATED_POINTS = 10**10
 class KiferWatcher:
     """A fixed reference window and a sliding test window."""
 
+    _stored = "_name _distinct _reference _test"
+
     def __init__(self, name: str, reference: Floats, test: Floats, threshold: float) -> None:
         self._name = name
         self._distinct = np.unique(reference)
@@ -97,6 +99,7 @@ class Kifer(UnivariateDetector[KiferWatcher]):
     """
 
     method = "kifer"
+    _stored = "windows statistic alpha horizon"
 
     def __init__(
         self,

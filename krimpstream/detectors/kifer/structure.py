@@ -35,6 +35,8 @@ class Limit(NamedTuple):
 
 @storable("kifer-ks-structure")
 class KsStructure:
+    _stored = "window _over_intervals _limit _nodes"
+
     def __init__(self, name: str, reference: Ints, window: Ints, threshold: float) -> None:
         self.window = window  # the slots of the test window's points, oldest first
         self._over_intervals = name == "ks-intervals"
@@ -67,6 +69,8 @@ class KsStructure:
 @storable("kifer-rank-sum")
 class RankSum:
     """Wilcoxon's statistic needs no tree: each point adds the score of its slot."""
+
+    _stored = "window _scores _total _limit"
 
     def __init__(self, reference: Ints, window: Ints, threshold: float) -> None:
         size = int(reference.sum())

@@ -83,6 +83,10 @@ class StreamKrimp(Detector):
     """
 
     method = "streamkrimp"
+    _stored = (
+        "block_size min_support candidates algorithm max_improvement_rate min_table_difference leave_out seed _window "
+        "_block _position _current _growing _tables _table_blocks _rejected _skipped"
+    )
 
     def __init__(
         self,

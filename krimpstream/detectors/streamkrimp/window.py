@@ -11,6 +11,8 @@ from krimpstream.transactions.flat import FlatRows, concatenate, no_rows
 class Window:
     """Rows by their number in the stream. What lies past `looked` has no effect, so batch sizes cannot matter."""
 
+    _stored = "first rows arrivals arrived looked wanted alphabet"
+
     def __init__(self) -> None:
         self.first = 0
         self.rows = no_rows()

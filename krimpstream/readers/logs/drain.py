@@ -37,6 +37,8 @@ _OUTCOME = re.compile(
 class Template:
     """A cluster of messages. Its `name`, the first message masked, never changes; its `text` gets more general."""
 
+    _stored = "tokens name"
+
     def __init__(self, tokens: list[str]) -> None:
         self.tokens = tokens
         self.name = self.text()
@@ -70,6 +72,8 @@ class Drain:
     >>> drain.match("Invalid user bob from 10.0.0.2") is first, first.text()
     (True, 'Invalid user <*> from <*>')
     """
+
+    _stored = "_leaves _first_words _count"
 
     def __init__(self) -> None:
         self._leaves: OrderedDict[str, list[Template]] = OrderedDict()  # by their paths, the least recent first

@@ -59,6 +59,8 @@ def find_stamp(line: str) -> Stamp | None:
 class Years:
     """Gives years to stamps that have none, as in syslog: the latest that is not in the future, then counting on."""
 
+    _stored = "year _month"
+
     def __init__(self) -> None:
         self.year = 0
         self._month = 0

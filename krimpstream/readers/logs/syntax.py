@@ -31,6 +31,8 @@ class Event(NamedTuple):
 class LogSyntax:
     """A warning or an error waits for the next entry, as a trace may yet name its exception. No other line does."""
 
+    _stored = "_patterns _is_grouped _drain _years _indent _is_stamped _in_python_trace _held _exception"
+
     def __init__(self, options: ReadOptions) -> None:
         options.refuse_columns("this is a log, which has none", but=_ROLES)
         self._patterns = {role: getattr(options, role) for role in _ROLES if getattr(options, role) is not None}
