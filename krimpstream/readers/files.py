@@ -8,24 +8,24 @@ from typing import Any, TypeVar
 import numpy as np
 
 from krimpstream.errors import InputError
-from krimpstream.readers.arff import ArffSyntax
-from krimpstream.readers.assembly import Assembly
-from krimpstream.readers.baskets import BasketSyntax
-from krimpstream.readers.blocks import Block, batched, record_blocks
-from krimpstream.readers.decoding import Chunk, Decoder, numbered_lines, text_chunks
-from krimpstream.readers.delimited import GridSyntax
-from krimpstream.readers.fillers import without_fillers
-from krimpstream.readers.frames import frame_blocks
-from krimpstream.readers.gathering import Baskets, Log, Records
 from krimpstream.readers.guesses import guess_text, note_lookalikes, settled_options
-from krimpstream.readers.jsonl import JsonSyntax, document_records, is_document
-from krimpstream.readers.logs.syntax import LogSyntax
 from krimpstream.readers.notes import Notes
 from krimpstream.readers.options import ReadOptions
-from krimpstream.readers.origins import Origins
-from krimpstream.readers.sniffing import SNIFFED_LINES, Syntax, guess_later_syntax, guess_syntax
-from krimpstream.readers.sources import Stream, is_file, source_name, streams, suffix
-from krimpstream.readers.workbook import sheet_baskets, sheet_blocks, sheet_rows
+from krimpstream.readers.shapes.assembly import Assembly
+from krimpstream.readers.shapes.gathering import Baskets, Log, Records
+from krimpstream.readers.shapes.origins import Origins
+from krimpstream.readers.sources.decoding import Chunk, Decoder, numbered_lines, text_chunks
+from krimpstream.readers.sources.files import Stream, is_file, source_name, streams, suffix
+from krimpstream.readers.syntax.arff import ArffSyntax
+from krimpstream.readers.syntax.baskets import BasketSyntax
+from krimpstream.readers.syntax.blocks import Block, batched, record_blocks
+from krimpstream.readers.syntax.delimited import GridSyntax
+from krimpstream.readers.syntax.fillers import without_fillers
+from krimpstream.readers.syntax.frames import frame_blocks
+from krimpstream.readers.syntax.jsonl import JsonSyntax, document_records, is_document
+from krimpstream.readers.syntax.logs.syntax import LogSyntax
+from krimpstream.readers.syntax.sniffing import SNIFFED_LINES, Syntax, guess_later_syntax, guess_syntax
+from krimpstream.readers.syntax.workbook import sheet_baskets, sheet_blocks, sheet_rows
 from krimpstream.transactions import Transactions
 from krimpstream.transactions.rows import Source
 
@@ -104,7 +104,7 @@ class Reading:
         elif stream.kind == "xlsx":
             self._add_sheet(stream)
         else:
-            from krimpstream.readers.arrow import parquet_blocks
+            from krimpstream.readers.syntax.arrow import parquet_blocks
 
             self._add_blocks(parquet_blocks(stream.file))
         if len(self._origins.lines) == parts_before and self._notes.file:

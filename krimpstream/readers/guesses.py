@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
+from krimpstream.readers.columns.plan import Plan
 from krimpstream.readers.notes import Notes, quoted
 from krimpstream.readers.options import ROLES, ReadOptions, separator_name
-from krimpstream.readers.plans import Plan
 
 _COMPARED_ITEMS = 100_000
 _ROUNDED_CODE = re.compile(r"\d[.,]\d{1,5}E\+1\d")

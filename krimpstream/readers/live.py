@@ -1,31 +1,31 @@
 """Reading any text format a line at a time, in bounded memory, for input that never ends."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError, LimitError
-from krimpstream.readers.arff import ArffSyntax
-from krimpstream.readers.baskets import BasketSyntax
-from krimpstream.readers.cells import clean
-from krimpstream.readers.decoding import Decoder, is_garbage, refuse_binary
-from krimpstream.readers.delimited import GridSyntax
-from krimpstream.readers.grouping import MAX_KEYS, MAX_PATIENCE, Grouper, Record
+from krimpstream.readers.cells.text import clean
+from krimpstream.readers.cells.times import as_datetime
+from krimpstream.readers.columns.plan import Plan
 from krimpstream.readers.guesses import guess_text, settled_options
-from krimpstream.readers.jsonl import JsonSyntax, is_document
 from krimpstream.readers.limits import MAX_LINE_LENGTH, line_too_long
-from krimpstream.readers.live_columns import JUDGED_CELLS, LiveColumns, sample_of
-from krimpstream.readers.logs.syntax import Event, LogSyntax
 from krimpstream.readers.notes import MalformedLine, Notes
 from krimpstream.readers.options import ReadOptions
-from krimpstream.readers.plans import Plan
-from krimpstream.readers.sniffing import Syntax, guess_syntax
-from krimpstream.readers.sources import suffix
-from krimpstream.readers.timeline import Clock
-from krimpstream.readers.times import as_datetime
-from krimpstream.readers.windows import Windows
+from krimpstream.readers.shapes.grouping import MAX_KEYS, MAX_PATIENCE, Grouper, Record
+from krimpstream.readers.shapes.live_columns import JUDGED_CELLS, LiveColumns, sample_of
+from krimpstream.readers.shapes.timeline import Clock
+from krimpstream.readers.shapes.windows import Windows
+from krimpstream.readers.sources.decoding import Decoder, is_garbage, refuse_binary
+from krimpstream.readers.sources.files import suffix
+from krimpstream.readers.syntax.arff import ArffSyntax
+from krimpstream.readers.syntax.baskets import BasketSyntax
+from krimpstream.readers.syntax.delimited import GridSyntax
+from krimpstream.readers.syntax.jsonl import JsonSyntax, is_document
+from krimpstream.readers.syntax.logs.syntax import Event, LogSyntax
+from krimpstream.readers.syntax.sniffing import Syntax, guess_syntax
 
 __all__ = ["LiveReader", "MalformedLine", "Record"]
 
@@ -52,6 +52,8 @@ class LiveReader:
         "options line malformed _suffix _notes _decoder _syntax _columns _held_lines _held_records _ready "
         "_awaits_header _clock _windows _grouper"
     )
+
+    _faults: tuple[str, ...] = ()
 
     def __init__(self, *, name: str = "", **options: Any) -> None:
         self.options = ReadOptions(**options)
@@ -89,6 +91,20 @@ class LiveReader:
         ):
             return self._with_ready(self._release_lines())
         return self._with_ready([])
+
+    def feed_many(self, lines: Sequence[bytes | str]) -> list[Record]:
+        """The rows that these lines finish. Malformed lines are left out, and told by `take_faults`."""
+        records = []
+        for line in lines:
+            try:
+                records += self.feed(line)
+            except MalformedLine as error:
+                self._faults += (str(error),)
+        return records
+
+    def take_faults(self) -> list[str]:
+        faults, self._faults = self._faults, ()
+        return list(faults)
 
     def flush(self) -> list[Record]:
         """All that is still held, at the end of the input."""

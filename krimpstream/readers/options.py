@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from krimpstream._utils.options import check_choice, check_count
 from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError
-from krimpstream.readers.times import DATE_ORDERS
-from krimpstream.readers.windows import Windows
+from krimpstream.readers.cells.times import DATE_ORDERS
+from krimpstream.readers.shapes.windows import Windows
 
 FORMATS = ("baskets", "long", "table", "onehot", "jsonl", "log")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " "}

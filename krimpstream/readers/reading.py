@@ -8,7 +8,7 @@ from krimpstream.errors import KrimpstreamWarning
 from krimpstream.readers.files import Reading
 from krimpstream.readers.notes import Notes
 from krimpstream.readers.options import DEFAULT_BINS, ReadOptions
-from krimpstream.readers.sources import expand
+from krimpstream.readers.sources.files import expand
 from krimpstream.transactions import Transactions
 
 

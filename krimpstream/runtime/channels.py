@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import IO, Any, Protocol, TypeAlias
 
 from krimpstream.errors import InputError
-from krimpstream.readers.sources import DECOMPRESSORS, is_packed, refuse_other_kinds
+from krimpstream.readers.sources.files import DECOMPRESSORS, is_packed, refuse_other_kinds
 from krimpstream.runtime.place import Place
 
 CHUNK_BYTES = 1 << 18

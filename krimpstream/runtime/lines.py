@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from krimpstream.readers.decoding import Decoder
 from krimpstream.readers.limits import MAX_LINE_LENGTH
+from krimpstream.readers.sources.decoding import Decoder
 from krimpstream.runtime.channels import Channel
 from krimpstream.runtime.place import MARK_BYTES, Place
 

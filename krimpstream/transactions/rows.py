@@ -16,7 +16,7 @@ from krimpstream.transactions.matrices import is_matrix, matrix_rows
 from krimpstream.transactions.vocabulary import Vocabulary
 
 BATCH_ROWS = 8192
-ROW_COLUMNS = ("times", "lines", "labels", "keys", "_utc_offsets")
+ROW_COLUMNS = ("times", "lines", "labels", "keys", "_utc_offsets", "_ids")
 
 
 @dataclass
@@ -28,6 +28,7 @@ class Source:
     options: dict[str, Any] = field(default_factory=dict)  # of `read`, as given or guessed
     notes: list[str] = field(default_factory=list)  # each guess, and everything that was left out
     file_starts: list[int] = field(default_factory=list)  # each file's first line, counting on through all files
+    columns: list[dict[str, str]] = field(default_factory=list)  # the name and role of each, and why
 
 
 class Transactions:
@@ -68,6 +69,8 @@ class Transactions:
         self.source: Source | None = None
         # Where `times` are in UTC because the input gave zones: the seconds that the wall clock was ahead.
         self._utc_offsets: NDArray[np.int32] | None = None
+        self._ids: NDArray[Any] | None = None  # as text, such as the numbers of invoices
+        self._unit = "rows"  # what the input's owner would call them
         if isinstance(rows, Transactions):
             self._copy_origins(rows, slice(None))
 
@@ -120,7 +123,7 @@ class Transactions:
         return numbers
 
     def _copy_origins(self, rows: "Transactions", index: Any) -> None:
-        self.source = rows.source
+        self.source, self._unit = rows.source, rows._unit
         for name in ROW_COLUMNS:
             column = getattr(rows, name)
             setattr(self, name, None if column is None else column[index])

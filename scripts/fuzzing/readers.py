@@ -17,9 +17,10 @@ from collections import Counter
 from typing import Any
 
 import krimpstream as ks
-from krimpstream.readers import decoding, delimited
 from krimpstream.readers.live import LiveReader, MalformedLine
 from krimpstream.readers.options import FORMATS
+from krimpstream.readers.sources import decoding
+from krimpstream.readers.syntax import delimited
 from krimpstream.runtime.checkpoint import from_bytes, to_bytes
 
 SLOW_SECONDS = 3

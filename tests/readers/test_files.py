@@ -12,10 +12,11 @@ import zipfile
 import pytest
 
 import krimpstream as ks
-from krimpstream.readers import decoding, limits
+from krimpstream.readers import limits
 from krimpstream.readers.notes import Notes
 from krimpstream.readers.options import ReadOptions
 from krimpstream.readers.reading import read_with_notes
+from krimpstream.readers.sources import decoding
 from tests.readers.helpers import BASKETS, EXPORT, HEADER, joined, read, said, sales, sets
 
 

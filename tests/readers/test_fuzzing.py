@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 import krimpstream as ks
-from krimpstream.readers import decoding, delimited
+from krimpstream.readers.sources import decoding
+from krimpstream.readers.syntax import delimited
 from tests.readers.helpers import read
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 import krimpstream as ks
-from krimpstream.readers import grouping
 from krimpstream.readers.live import GUESS_LINES, LiveReader, MalformedLine
+from krimpstream.readers.shapes import grouping
 from krimpstream.runtime.checkpoint import from_bytes, to_bytes
 from tests.readers import test_baskets, test_containers, test_logs, test_long, test_table
 from tests.readers.helpers import BASKETS, EXPORT, HEADER, PRODUCTS, joined, read, read_live, sales, sets

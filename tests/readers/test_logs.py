@@ -5,7 +5,7 @@ from datetime import datetime
 import pytest
 
 import krimpstream as ks
-from krimpstream.readers.logs import drain
+from krimpstream.readers.syntax.logs import drain
 from tests.readers.helpers import read, said, sets
 
 # Each says "disk <n> is full" at 10:00:01 on 15 March.

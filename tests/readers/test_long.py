@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import krimpstream as ks
-from krimpstream.readers import decoding, delimited
+from krimpstream.readers.sources import decoding
+from krimpstream.readers.syntax import delimited
 from tests.readers.helpers import BASKETS, EXPORT, HEADER, baskets, joined, read, said, sales, sets
 
 LINES = sales()

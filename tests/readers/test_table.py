@@ -5,7 +5,8 @@ from collections import Counter
 import pytest
 
 import krimpstream as ks
-from krimpstream.readers import decoding, table
+from krimpstream.readers.shapes import table
+from krimpstream.readers.sources import decoding
 from tests.readers.helpers import BASKETS, PRODUCTS, joined, read, said, sets
 
 

@@ -3,8 +3,8 @@ from datetime import datetime
 import pytest
 
 import krimpstream as ks
-from krimpstream.readers.numbers import parse_number
-from krimpstream.readers.times import as_datetime, is_date, parse_time
+from krimpstream.readers.cells.numbers import parse_number
+from krimpstream.readers.cells.times import as_datetime, is_date, parse_time
 from tests.readers.helpers import joined, read, said
 
 

@@ -1,0 +1,1 @@
+"""What one cell or column name says. Every step uses these."""

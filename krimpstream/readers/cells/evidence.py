@@ -1,0 +1,109 @@
+"""What a sample of cells says of its column. The guesses of layout and shape are built from these."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby, pairwise
+
+from krimpstream.readers.cells.names import PERIOD, is_named, unnamed
+from krimpstream.readers.cells.numbers import is_missing, is_number
+from krimpstream.readers.cells.times import is_date
+from krimpstream.readers.syntax.blocks import Sample
+
+_JUDGED_CELLS = 200
+_SERIAL = re.compile(r"[^\W\d]{0,12}[-_#/ ]?\d[-\d/_]*[A-Z]?|[-0-9a-f]{8,}")
+_NUMBERED = re.compile(r"(\D*)(\d{1,6})")
+
+
+def share(test: Callable[[str], object], cells: Sequence[str]) -> float:
+    """The share of the cells with a value that pass the test, judged on a spread of them."""
+    filled = [cell for cell in cells if cell]
+    judged = [cell for cell in filled[:: 1 + len(filled) // _JUDGED_CELLS] if not is_missing(cell)]
+    return sum(bool(test(cell)) for cell in judged) / max(1, len(judged))
+
+
+def is_typed(cell: str) -> bool:
+    return is_number(cell) or is_date(cell) or cell.lower() in ("true", "false")
+
+
+def is_serial(cell: str) -> bool:
+    """Whether the cell looks like the number of a receipt: 536365, T17 or INV-2024-0042."""
+    return len(cell) <= 40 and _SERIAL.fullmatch(cell) is not None and not is_date(cell)
+
+
+def has_repeats(cells: Iterable[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return len(set(filled)) < len(filled)
+
+
+def numbered_tail(names: Sequence[str]) -> list[str]:
+    """The last names, if they count up as Item 1, Item 2, Item 3 do."""
+    parts = [(match[1], int(match[2])) if (match := _NUMBERED.fullmatch(name)) else None for name in names]
+    count = 1
+    for after, before in pairwise(reversed(parts)):
+        if not after or before != (after[0], after[1] - 1):
+            break
+        count += 1
+    return list(names[-count:]) if count > 1 else []
+
+
+def holds_baskets(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether each row lists items from the left, with the same item now in one column and now in another."""
+    lengths = [sum(map(bool, row)) for row in rows]
+    packed = sum(all(row[:length]) for row, length in zip(rows, lengths, strict=True))
+    if packed < 0.9 * len(rows) or sum(map(has_repeats, rows)) > 0.5 * len(rows):
+        return False
+    places = _places(rows)
+    wandering = sum(count > 1 for count in places.values())
+    if max(Counter(lengths).values()) < 0.7 * len(rows):
+        return wandering > 0
+    has_own_column = any(all(places[cell] == 1 for cell in cells) for cells in zip(*rows, strict=False))
+    return wandering > 0.3 * len(places) and not has_own_column
+
+
+def wandering_share(rows: Sequence[Sequence[str]]) -> float:
+    """The share of the distinct cells that occur in more than one column."""
+    places = _places(rows)
+    return sum(count > 1 for count in places.values()) / max(1, len(places))
+
+
+def are_measures(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the rows are full of numbers, as the answers to a questionnaire's items are."""
+    is_full = all(map(all, rows)) and len(set(map(len, rows))) == 1
+    return is_full and share(is_number, [cell for row in rows for cell in row]) > 0.5
+
+
+def long_columns(sample: Sample) -> tuple[str, str] | None:
+    """The transaction and the item column, where the names say nothing but the cells are plainly a till's lines."""
+    for name, cells in list(sample.items())[:30]:
+        if is_named(name, PERIOD) or len(cells) < 6:
+            continue
+        runs = [len(list(run)) for _, run in groupby(cells)]
+        in_runs = len(runs) <= 1.05 * len(set(cells)) and len(runs) >= 3 and 1.3 <= len(cells) / len(runs) <= 200
+        if in_runs and share(is_serial, cells) > 0.9 and (item := _item_within(sample, name, runs)):
+            return name, item
+    return None
+
+
+def _places(rows: Sequence[Sequence[str]]) -> Counter[str]:
+    return Counter(cell for cell, _ in {(cell, place) for row in rows for place, cell in enumerate(row) if cell})
+
+
+def _item_within(sample: Sample, transaction: str, runs: list[int]) -> str | None:
+    groups = sample[transaction]
+    spread = {name: len(set(zip(groups, cells, strict=True))) for name, cells in sample.items()}
+    varying = [name for name in sample if spread[name] > 1.1 * len(runs)]
+    words = [name for name in varying if share(is_typed, sample[name]) < 0.5]
+    if len(sample) > 2 and len(words) > 3:  # a table that is sorted by a number
+        return None
+    if len(sample) > 2 and len(set(runs)) == 1:  # perhaps the same measures, repeated for each subject
+        words = [name for name in words if len(set(sample[name])) > runs[0]]
+    may_be_numbers = len(sample) == 2 or (len(sample) == 3 and transaction == unnamed(1) and len(runs) >= 10)
+    candidates = [
+        name
+        for name in words or (varying if may_be_numbers else [])
+        if spread[name] >= 0.85 * len(groups)
+        and (has_repeats(sample[name]) or len(groups) < 40)
+        and (words or share(is_serial, sample[name]) == 1)
+    ]
+    return min(candidates, key=lambda name: (share(is_serial, sample[name]) > 0.5, -spread[name]), default=None)

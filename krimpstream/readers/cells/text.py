@@ -1,0 +1,85 @@
+"""Cells as clean text. Whatever the source, the readers see text, so all sources give the same items."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from datetime import date, datetime, time
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from krimpstream.readers.cells.names import item_columns
+
+# A cell that held a list, in JSON or a frame, has this before each of its elements.
+LIST_MARK = "\ue000"
+_BLANKS = " \t\r\n\f\v\0\u200b\u3000"
+_SPACES = str.maketrans("\xa0\u202f\u2007", "   ")
+_QUOTED = re.compile(r"""\s*(?:'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"|([^,]+))[\s,]*""")
+
+
+def clean(cell: str) -> str:
+    """The cell without stray spaces, with accents in one form, and without the ="007" that guards zeros from Excel."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_SPACES)).encode("utf-8", "replace").decode()
+    cell = cell.strip(_BLANKS)
+    return cell[2:-1].strip(_BLANKS) if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def cell_text(value: Any) -> str:
+    """A value from JSON, a workbook or a frame, as a CSV file would hold it.
+
+    >>> [cell_text(value) for value in (12.0, float("nan"), True, None)]
+    ['12', '', 'true', '']
+    """
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, float | np.floating | Decimal):
+        return number_text(float(str(value)))
+    if isinstance(value, list | tuple | set | frozenset | np.ndarray):
+        return LIST_MARK + LIST_MARK.join(map(_element_text, value))
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "backslashreplace")
+    if isinstance(value, datetime):
+        return value.isoformat(" ")
+    return value.isoformat() if isinstance(value, date | time) else str(value)
+
+
+def number_text(number: float) -> str:
+    if number != number:
+        return ""
+    return str(int(number)) if number.is_integer() and abs(number) < 1e18 else repr(number)
+
+
+def cell_items(cell: str, separator: str = "") -> list[str]:
+    """The items in a cell: one, unless it is a list or `separator` divides it.
+
+    >>> cell_items("tea; jam", ";"), cell_items("['tea, green', 'jam']", ","), cell_items("tea, green")
+    (['tea', 'jam'], ['tea, green', 'jam'], ['tea, green'])
+    """
+    if cell.startswith(LIST_MARK):
+        parts = cell.split(LIST_MARK)
+    elif not separator:
+        return [cell] if cell else []
+    elif is_bracketed(cell):
+        parts = ["".join(groups) for groups in _QUOTED.findall(cell[1:-1].strip())]
+    else:
+        parts = cell.split(separator)
+    return [item for item in map(clean, parts) if item]
+
+
+def is_bracketed(cell: str) -> bool:
+    return cell[:1] + cell[-1:] in ("[]", "{}")
+
+
+def _element_text(element: Any) -> str:
+    """An order's lines are often objects; the field that names the product stands for each."""
+    if not isinstance(element, Mapping):
+        return cell_text(element).replace(LIST_MARK, " ")
+    fields = {str(name): [cell_text(value)] for name, value in element.items()}
+    names = item_columns(fields) or [name for name in ("name", "title", "id") if name in fields]
+    return fields[names[0]][0] if names else " ".join(f"{name}={cells[0]}" for name, cells in sorted(fields.items()))

@@ -1,0 +1,1 @@
+"""Step 3: what each column is, decided once, as a plan."""

@@ -1,0 +1,1 @@
+"""Step 4: records and a plan to rows."""

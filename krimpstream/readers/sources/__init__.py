@@ -1,0 +1,1 @@
+"""Step 1: paths, archives, pipes and encodings to text or bytes."""

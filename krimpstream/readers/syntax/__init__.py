@@ -1,0 +1,1 @@
+"""Step 2: text, workbooks and frames to blocks of records."""

@@ -1,0 +1,92 @@
+"""Everything that goes through pyarrow: big CSV, Parquet, and Arrow and polars frames."""
+
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from krimpstream.errors import InputError
+from krimpstream.readers.cells.names import distinct_names
+from krimpstream.readers.cells.text import cell_text
+from krimpstream.readers.syntax.blocks import Block, Column, column_of
+
+BLOCK_ROWS = 65_536
+
+
+def parse_csv(text: str, separator: str, width: int) -> Any:
+    """The text as a table of strings, or None if some line has another width or a space before a quoted cell."""
+    names = list(map(str, range(width)))
+    data = text.encode("utf-8", "replace")
+    try:
+        table = pa.csv.read_csv(
+            pa.py_buffer(data),
+            read_options=pa.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+            parse_options=pa.csv.ParseOptions(delimiter=separator),
+            convert_options=pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    spaced = [column for column in table.columns if pc.any(pc.starts_with(column, " ")).as_py()] if '"' in text else []
+    return None if any(pc.any(pc.match_substring_regex(column, '^ +"')).as_py() for column in spaced) else table
+
+
+def text_column(cells: Any) -> Column:
+    cells = cells.combine_chunks()
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    if pa.types.is_timestamp(cells.type) or pa.types.is_float32(cells.type):
+        cells = cells.cast(pa.string())
+    try:
+        encoded = pc.dictionary_encode(cells, null_encoding="encode")
+    except pa.ArrowNotImplementedError:  # lists and other nested types
+        return column_of(map(cell_text, cells.to_pylist()))
+    # Not to_numpy, which imports pandas.
+    codes = np.frombuffer(encoded.indices.buffers()[1], np.int32, len(cells))
+    return Column(list(map(cell_text, encoded.dictionary.to_pylist())), codes)
+
+
+def parquet_blocks(file: IO[bytes]) -> Iterator[Block]:
+    from pyarrow.parquet import ParquetFile
+
+    try:
+        yield from _blocks(ParquetFile(file).iter_batches(BLOCK_ROWS))
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"the Parquet file is truncated or damaged ({error}); copy or export it again") from None
+
+
+def stream_blocks(frame: Any) -> Iterator[Block]:
+    """The blocks of any frame that offers the Arrow stream interface."""
+    try:
+        batches = pa.RecordBatchReader.from_stream(frame)
+    except (pa.ArrowException, TypeError) as error:
+        raise InputError(f"this is no frame of columns ({error}); pass a DataFrame or a Table") from None
+    return _blocks(batch.slice(start, BLOCK_ROWS) for batch in batches for start in range(0, len(batch), BLOCK_ROWS))
+
+
+def _blocks(batches: Iterable[Any]) -> Iterator[Block]:
+    waiting, done = [], 0
+    for batch in batches:  # small batches are joined, so that the guess has enough rows to go on
+        waiting.append(batch)
+        if (rows := sum(map(len, waiting))) >= BLOCK_ROWS or len(waiting) >= 1000:
+            yield _block(pa.Table.from_batches(waiting), done)
+            waiting, done = [], done + rows
+    if waiting:
+        yield _block(pa.Table.from_batches(waiting), done)
+
+
+def _block(table: Any, done: int) -> Block:
+    while any(map(pa.types.is_struct, table.schema.types)):
+        table = table.flatten()
+    columns = dict(zip(distinct_names(table.column_names), table.columns, strict=True))
+    columns.pop("__index_level_0__", None)  # what pandas calls an index without a name
+
+    def build(name: str) -> Column:
+        try:
+            return text_column(columns[name])
+        except (pa.ArrowException, ValueError, OverflowError) as error:
+            raise InputError(f"column {name!r} cannot be read ({error}); leave it out, or save it as text") from None
+
+    return Block(done + 1 + np.arange(len(table)), columns, build)

@@ -1,0 +1,123 @@
+"""JSON Lines: an object or an array of items on each line."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from krimpstream._utils.storable import storable
+from krimpstream.errors import InputError, LimitError
+from krimpstream.readers.cells.names import ITEM_LIST, are_log_fields, is_named
+from krimpstream.readers.cells.text import cell_text, clean
+from krimpstream.readers.limits import MAX_DOCUMENT_LENGTH
+from krimpstream.readers.notes import BLANK_LINES, COMMENTS, MalformedLine, Notes
+from krimpstream.readers.syntax.layout import is_comment
+
+_DOCUMENT = re.compile(r'\s*+(\[\s*+(\[\s*+["\d\]-]|\{\s*+["}])|\{ *+\n\s*+"|\{ *+"[^\n]*+\s*+$)')
+_DECODER = json.JSONDecoder(strict=False)  # control characters in text are taken as they come
+_NEXT_VALUE = re.compile(r"[^\s,]")
+
+
+@storable("json-syntax")
+class JsonSyntax:
+    def record(self, text: str, line: int, notes: Notes) -> dict[str, str] | None:
+        text = text.strip()
+        if text in ("", "[", "]") or (text[0] not in "[{" and is_comment(text)):
+            notes.count(COMMENTS if len(text) > 1 else BLANK_LINES, line)
+            return None
+        try:
+            return fields_of(_DECODER.decode(text.removesuffix(",")))
+        except (ValueError, RecursionError, OverflowError) as error:
+            raise _malformed(line, error) from None
+
+    def records(self, lines: Iterable[tuple[int, str]], notes: Notes) -> Iterator[tuple[int, dict[str, str]]]:
+        is_log = None
+        for line, text in lines:
+            if is_log and text.strip() and not text.lstrip().startswith("{"):  # printed past the logger
+                notes.count("lines of plain text in a JSON log left out", line)
+            elif (record := self.record(text, line, notes)) is not None:
+                is_log = are_log_fields(record) if is_log is None else is_log
+                yield line, record
+
+
+def fields_of(value: Any, prefix: str = "") -> dict[str, str]:
+    """A JSON value as named cells.
+
+    >>> fields_of({"http": {"status": 404}, "ok": False})
+    {'http.status': '404', 'ok': 'false'}
+    """
+    if isinstance(value, list):
+        return {"items": clean(cell_text(value))}
+    if not isinstance(value, dict):
+        raise ValueError("expected an object or an array")
+    fields = {}
+    for name, content in value.items():
+        if isinstance(content, dict) and is_named(name, ITEM_LIST) and _are_quantities(content):
+            content = [item for item, quantity in content.items() if quantity > 0]
+        if isinstance(content, dict):
+            fields.update(fields_of(content, f"{prefix}{name}."))
+        else:
+            fields[clean(prefix + name)] = clean(cell_text(content))
+    return fields
+
+
+def is_json_line(text: str) -> bool:
+    try:
+        return text[0] in "[{" and _DECODER.decode(text.removesuffix(",")) is not None
+    except (ValueError, RecursionError):
+        return False
+
+
+def is_document(text: str) -> bool:
+    """Whether the text is an array of records, objects that each take several lines, or a single object."""
+    return _DOCUMENT.match(text) is not None
+
+
+def document_records(pieces: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    """The records of such a text, each with its line."""
+    text = _joined(pieces)
+    in_array = text.lstrip().startswith("[")
+    position, counted, line = text.index("[") + 1 if in_array else 0, 0, 1
+    while True:
+        position = found.start() if (found := _NEXT_VALUE.search(text, position)) else len(text)
+        line, counted = line + text.count("\n", counted, position), position
+        if text[position : position + 1] == ("]" if in_array else ""):
+            break
+        try:
+            value, position = _DECODER.raw_decode(text, position)
+            records = [
+                fields_of(each)
+                for each in _unwrapped(value, alone=not in_array and not _NEXT_VALUE.search(text, position))
+            ]
+        except (ValueError, RecursionError, OverflowError) as error:
+            raise _malformed(getattr(error, "lineno", line), error) from None
+        yield from ((line, record) for record in records)
+    if text[position + 1 :].strip():
+        raise InputError(f"more follows the array that ends on line {line}; save the data as one record a line")
+
+
+def _are_quantities(content: dict[str, Any]) -> bool:
+    return "id" not in content and all(isinstance(value, int | float) for value in content.values())
+
+
+def _unwrapped(value: Any, *, alone: bool) -> list[Any]:
+    """The records in a document such as {"orders": [...]}."""
+    contents = value.values() if alone and isinstance(value, dict) else []
+    lists = [each for each in contents if isinstance(each, list) and each and isinstance(each[0], dict | list)]
+    return lists[0] if len(lists) == 1 else [value]
+
+
+def _joined(pieces: Iterable[str]) -> str:
+    parts, length = [], 0
+    for piece in pieces:
+        parts.append(piece)
+        if (length := length + len(piece)) > MAX_DOCUMENT_LENGTH:
+            raise LimitError(f"the JSON is past the limit of {MAX_DOCUMENT_LENGTH:,} characters; save it as JSON Lines")
+    return "".join(parts)
+
+
+def _malformed(line: int, error: Exception) -> MalformedLine:
+    return MalformedLine(
+        f"line {line} is not a JSON record ({getattr(error, 'msg', error)}); "
+        "mend or delete it, or export the file again if it is truncated"
+    )
