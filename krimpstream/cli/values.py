@@ -1,7 +1,10 @@
-"""Values of flags as people type them."""
+"""Values of flags as people type them, and the flags that choose how code tables are built."""
 
 import re
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
 
 from krimpstream.errors import InputError
 
@@ -43,3 +46,14 @@ def parse_value(value: Any) -> Any:
     except ValueError:
         return _WORDS.get(text.lower(), text)
     return int(number) if number > 1 and number.is_integer() else number
+
+
+@dataclass(frozen=True)
+class TableFlags:
+    algorithm: Annotated[str, typer.Option(metavar="NAME", help="How tables are built: krimp or slim.")] = "krimp"
+    min_support: Annotated[
+        str | None, typer.Option(metavar="N", help="krimp: a number of rows (20), or a share of them (0.01 or 1%).")
+    ] = None
+
+    def options(self) -> dict[str, Any]:
+        return {"algorithm": self.algorithm, "min_support": parse_value(self.min_support)}

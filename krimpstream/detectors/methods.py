@@ -18,9 +18,9 @@ METHODS = {
     "streamkrimp": ("streamkrimp", "StreamKrimp"),
     "kdq": ("kdq", "Kdq"),
     "kifer": ("kifer", "Kifer"),
-    "cd-area": ("cd_area", "CdArea"),
-    "cd-mkl": ("cd_mkl", "CdMkl"),
-    "kde-kl": ("kde_kl", "KdeKl"),
+    "cd-area": ("density", "CdArea"),
+    "cd-mkl": ("density", "CdMkl"),
+    "kde-kl": ("density", "KdeKl"),
     "change-finder": ("change_finder", "ChangeFinder"),
 }
 

@@ -10,14 +10,21 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from krimpstream._utils.options import check_choice, check_count, check_number
-from krimpstream.detectors.classic.points import is_table
+from krimpstream.detectors.classic.numeric_input import is_table
 from krimpstream.detectors.methods import METHODS
 from krimpstream.detectors.protocol import Detector
 from krimpstream.errors import InputError
-from krimpstream.evaluation.holding import are_numbers, rows_in_memory
 from krimpstream.evaluation.runs import Run, run_method
 from krimpstream.evaluation.scores import score
-from krimpstream.evaluation.streams import Stream, from_labels, labels_of, order_by_class, with_changes
+from krimpstream.evaluation.streams import (
+    Stream,
+    are_numbers,
+    from_labels,
+    labels_of,
+    order_by_class,
+    rows_in_memory,
+    with_changes,
+)
 from krimpstream.transactions import Transactions, as_transactions
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """Streams whose changes are known, and ways to make one from your own rows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, chain
 from typing import Any
@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Ints
 from krimpstream._utils.options import check_count
+from krimpstream.detectors.classic.numeric_input import holds_points, is_point, is_table
 from krimpstream.errors import InputError
-from krimpstream.evaluation.holding import rows_in_memory
 from krimpstream.transactions import Transactions, as_transactions
 from krimpstream.transactions.coding import iterate_rows
+from krimpstream.transactions.matrices import is_matrix
 
 WIDEST_DEFAULT_MARGIN = 1000
 
@@ -146,3 +147,24 @@ def _label_numbers(labels: NDArray[Any]) -> Ints:
     import pandas as pd
 
     return pd.factorize(labels, use_na_sentinel=False)[0].astype(np.int64)
+
+
+def rows_in_memory(rows: Any) -> Any:
+    """A collection whose elements are the rows, which those of a frame or a matrix are not."""
+    if isinstance(rows, Transactions | list | tuple):
+        return rows
+    if is_table(rows) and len(rows) and holds_points(rows):
+        return np.asarray(rows)
+    return Transactions(rows) if is_matrix(rows) else list(map(_kept, iterate_rows(rows)))
+
+
+def are_numbers(rows: Any) -> bool:
+    """Whether rows from `rows_in_memory` are plainly numeric."""
+    return isinstance(rows, np.ndarray) or (not isinstance(rows, Transactions) and any(map(is_point, rows[:1])))
+
+
+def _kept(row: Any) -> Any:
+    """A row that stays as it is, though its producer may refill one list for every row."""
+    if isinstance(row, Iterator):
+        return tuple(row)
+    return row.copy() if isinstance(row, list | set | np.ndarray) else row

@@ -1,19 +1,21 @@
-"""Checkpoints: a signature, a version, a gzip stream of the state, and a checksum. See docs/checkpoints.md."""
+"""Checkpoints: the file's envelope (docs/checkpoints.md), its lock, and the check of settings on resuming."""
 
+import glob
 import gzip
 import hashlib
 import io
 import os
 import struct
 import zlib
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from krimpstream._utils.files import replace_file
+from krimpstream._utils.files import real_file, replace_file, unwritable
+from krimpstream.detectors.methods import make_detector
 from krimpstream.errors import StorageError
 from krimpstream.runtime import migrations
-from krimpstream.runtime.locking import held, may_be_held
 from krimpstream.runtime.packing import pack, unpack
 
 SIGNATURE = b"\x89KRIMP\r\n"
@@ -130,3 +132,50 @@ def _unsealed(data: bytes, name: str) -> tuple[bytes, int]:
             f"{migrations.VERSION}, so upgrade krimpstream"
         )
     return data[HEADER.size : -CHECKSUM_BYTES], version
+
+
+@contextmanager
+def held(path: Path) -> Iterator[None]:
+    """Keep other processes from the file. The system releases the lock when its holder dies, however it dies."""
+    import filelock
+
+    target = real_file(path)
+    lock = filelock.FileLock(_lock_path(target), timeout=0)
+    try:
+        target.parent.stat()  # filelock would make a missing folder
+        lock.acquire()
+    except filelock.Timeout:
+        raise StorageError(f"{path} is in use by another process; stop that one, or choose another file") from None
+    except OSError as error:
+        raise unwritable(path, error) from error
+    try:
+        for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.tmp"):  # of a killed holder
+            draft.unlink(missing_ok=True)
+        yield
+    finally:
+        lock.release()
+
+
+def may_be_held(path: Path) -> bool:
+    return os.path.lexists(_lock_path(real_file(path)))
+
+
+def _lock_path(target: Path) -> Path:
+    return target.with_name(f".{target.name}.lock")
+
+
+def detector_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The method and the given options as the detector holds them, so that 1e6 and 1000000 compare equal."""
+    stored = make_detector(method, **options)._options()
+    return {"method": method, **{name: stored[name] for name in options}}
+
+
+def check_same_settings(saved: Mapping[str, Any], given: Mapping[str, Any], checkpoint: object) -> None:
+    """Settings that are not given keep their saved values."""
+    for name, value in given.items():
+        if saved.get(name) != value:
+            before = f"without {name}" if saved.get(name) is None else f"with {name} {saved[name]!r}"
+            raise StorageError(
+                f"{checkpoint} was made {before}, so it cannot go on with {name} {value!r}; "
+                "use the same settings, or another checkpoint to start afresh"
+            )

@@ -12,8 +12,7 @@ from krimpstream._utils.options import check_count, check_number
 from krimpstream.detectors.methods import detect, make_detector
 from krimpstream.detectors.results import Change
 from krimpstream.errors import InputError, KrimpstreamWarning
-from krimpstream.runtime.checkpoint import from_bytes, to_bytes
-from krimpstream.runtime.resuming import check_same_settings, detector_settings
+from krimpstream.runtime.checkpoint import check_same_settings, detector_settings, from_bytes, to_bytes
 from krimpstream.runtime.sequenced import Numbered, SequencedStream, numbered_transactions
 
 if TYPE_CHECKING:

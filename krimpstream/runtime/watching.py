@@ -8,11 +8,9 @@ from typing import Any, NamedTuple, cast
 
 from krimpstream.errors import InputError, StorageError
 from krimpstream.readers.live import LiveReader, MalformedLine, Record
-from krimpstream.runtime.checkpoint import read_checkpoint, write_checkpoint
+from krimpstream.runtime.checkpoint import check_same_settings, held, read_checkpoint, write_checkpoint
 from krimpstream.runtime.following import Follower, Turn
 from krimpstream.runtime.lines import Lines
-from krimpstream.runtime.locking import held
-from krimpstream.runtime.resuming import check_same_settings
 from krimpstream.runtime.watch_state import WatchState
 
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.1, 10.0  # seconds between checkpoints

@@ -4,9 +4,8 @@ import json
 from pathlib import Path
 
 from krimpstream.detectors import kifer
-from krimpstream.detectors.kifer.simulation import simulated_threshold
 from krimpstream.detectors.kifer.statistics import STATISTICS
-from krimpstream.detectors.kifer.thresholds import key_of
+from krimpstream.detectors.kifer.thresholds import key_of, simulated_threshold
 
 if __name__ == "__main__":
     tests = [test for name in STATISTICS for test in kifer.Kifer(statistic=name)._tests()]

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 
 import krimpstream as ks
 from krimpstream.detectors.streamkrimp.building import krimp_table
-from krimpstream.detectors.streamkrimp.measures import improvement_rate
+from krimpstream.detectors.streamkrimp.detector import improvement_rate
 from krimpstream.evaluation import Stream, make_stream, read_uci, score
 from scripts.scoring.suite import PAPER_ITEMS, markdown, paper_options, seed_range
 

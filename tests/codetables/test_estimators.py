@@ -9,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
+from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import krimpstream as ks
 from krimpstream.evaluation import read_uci
@@ -71,3 +72,35 @@ def test_frames_and_arrays_are_matched_by_position():
         assert ks.KrimpClassifier().fit(fitted, LABELS).score(given, LABELS) == 1
     with pytest.raises(ks.InputError, match="X has 5 columns, and fit saw 6"):
         ks.PatternTransformer().fit(frame).transform(frame.to_numpy()[:, 1:])
+
+
+FAILING_CHECKS = {"check_classifier_data_not_an_array": "a frame that is not one-hot is refused, not read as items"}
+
+
+@parametrize_with_checks(
+    [ks.KrimpClassifier(), ks.PatternTransformer()], expected_failed_checks=lambda estimator: FAILING_CHECKS
+)
+def test_the_checks_of_scikit_learn(estimator, check):
+    check(estimator)
+
+
+def test_a_row_means_the_same_in_any_batch():
+    items = np.array([[0, 1, 1], [2, 3, 4]] * 20)
+    features = ks.PatternTransformer().fit(items)
+    assert features.get_feature_names_out()[features.transform(items[:1]).indices].tolist() == ["0 + 1"]
+    assert (features.transform(items[:1]) != features.transform(items)[:1]).nnz == 0
+    assert features.transform(np.array([[0, 1]])).indices.tolist() == features.transform([[0, 1]]).indices.tolist()
+
+
+def test_after_a_one_hot_fit_other_numbers_are_refused():
+    model = ks.KrimpClassifier().fit(np.eye(3), [0, 1, 2])
+    assert model.predict(np.array([[0, np.nan, 1]])).tolist() == [2]
+    with pytest.raises(ks.InputError, match="row 1 holds 2"):
+        model.predict(np.array([[0, 0, 1], [0, 2, 0]]))
+
+
+def test_flags_after_a_fit_on_lists_are_warned_of():
+    model = ks.KrimpClassifier().fit([[0], [1], [2]], [0, 1, 2])
+    assert model.predict(np.eye(3, dtype=bool)).tolist() == [0, 1, 2]
+    with pytest.warns(ks.KrimpstreamWarning, match="astype"):
+        model.predict(np.eye(3))

@@ -15,8 +15,7 @@ import pytest
 from krimpstream.detectors.results import Reason, Segmentation
 from krimpstream.errors import StorageError
 from krimpstream.runtime import migrations
-from krimpstream.runtime.checkpoint import from_bytes, load, save, to_bytes
-from krimpstream.runtime.locking import held
+from krimpstream.runtime.checkpoint import from_bytes, held, load, save, to_bytes
 from krimpstream.transactions.flat import no_rows
 from tests.runtime.envelope import plain_body, sealed
 from tests.runtime.toy import Toy

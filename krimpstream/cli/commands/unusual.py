@@ -7,7 +7,7 @@ import typer
 
 from krimpstream.cli.console import print_json, progress
 from krimpstream.cli.reading import Files, ReadFlags, read_files
-from krimpstream.cli.tabling import TableFlags
+from krimpstream.cli.values import TableFlags
 
 if TYPE_CHECKING:
     from krimpstream.codetables.unusual import UnusualRow

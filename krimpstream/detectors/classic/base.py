@@ -3,17 +3,24 @@
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterable
+from statistics import NormalDist
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from krimpstream._utils.arrays import Codes, Floats, Ints
-from krimpstream._utils.options import check_count
+from krimpstream._utils.options import check_count, check_number
 from krimpstream.detectors.classic.adapters import Adapter, make_adapter
 from krimpstream.detectors.classic.history import History, Rows, copied, count, joined, span
-from krimpstream.detectors.classic.intake import NUMERIC, NumericIntake
-from krimpstream.detectors.classic.itemsets import changed_itemsets
-from krimpstream.detectors.classic.locating import extra_bits_per_row, likeliest_split
+from krimpstream.detectors.classic.numeric_input import NUMERIC, NumericInputDetector
+from krimpstream.detectors.classic.reasons import (
+    Interval,
+    changed_intervals,
+    changed_itemsets,
+    extra_bits_per_row,
+    interval_reason,
+    likeliest_split,
+)
 from krimpstream.detectors.results import Change, Reason, Segmentation
 from krimpstream.errors import InputError, KrimpstreamWarning
 from krimpstream.transactions.flat import FlatRows
@@ -23,8 +30,10 @@ _MOST_TRAINING_ROWS = 1000
 _LEAST_REACH = 4096
 _LEAST_STRIDE = 1024
 
+_ROUNDING = 1e-9  # a running score that equals the critical value must not pass it by accident
 
-class Watcher(Protocol):
+
+class SlidingTest(Protocol):
     """One pair of full windows. It is dropped after its alarm, or after any other's."""
 
     def slide(self, points: Floats) -> int:
@@ -34,7 +43,7 @@ class Watcher(Protocol):
         """A number of points, at least 1, such that no fewer can raise an alarm."""
 
 
-W = TypeVar("W", bound=Watcher)
+W = TypeVar("W", bound=SlidingTest)
 
 
 class Alarm(NamedTuple):
@@ -45,7 +54,7 @@ class Alarm(NamedTuple):
     test_size: int
 
 
-class WindowDetector(NumericIntake, Generic[W]):
+class WindowDetector(NumericInputDetector, Generic[W]):
     """Runs one watcher for each pair of window sizes, and starts all of them over when any raises an alarm."""
 
     _stored = "seed _pairs _history _segment_start _restart _adapter _watchers _first_rows"
@@ -81,7 +90,7 @@ class WindowDetector(NumericIntake, Generic[W]):
         """Options that scale the windows down for a stream of this length; none if the defaults fit."""
 
     @abstractmethod
-    def _watch(self, reference: Floats, test: Floats) -> W:
+    def _start_test(self, reference: Floats, test: Floats) -> W:
         """A watcher for two windows that have just filled."""
 
     @abstractmethod
@@ -128,7 +137,7 @@ class WindowDetector(NumericIntake, Generic[W]):
         filled = self._pairs[: len(self._watchers) + 1]
         rows = self._history.since(start)
         self._first_rows = copied(span(rows, 0, max(reference for reference, _ in filled)))
-        self._watchers.append(self._watch(*np.split(self._points(rows), [filled[-1][0]])))
+        self._watchers.append(self._start_test(*np.split(self._points(rows), [filled[-1][0]])))
 
     def _described_change(self, alarmed: int) -> Change:
         """The change, placed among the recent rows. The first rows stand in for those that are no longer held."""
@@ -216,3 +225,41 @@ def scaled_windows(windows: tuple[int, ...], rows: int) -> dict[str, Any]:
     factor = shrinkage(windows[0], rows)
     scaled = [size // factor for size in windows]
     return {} if factor == 1 else {"windows": (scaled[0], *(size for size in scaled[1:] if 3 * size < rows))}
+
+
+class UnivariateDetector(WindowDetector[W]):
+    """Describes a change by the intervals whose shares differ most."""
+
+    _adapters = ("code-length", "types", "projection")
+
+    def _intervals(self, watcher: W, alarm: Alarm, before: slice, after: slice) -> list[Interval]:
+        return changed_intervals(alarm.points[before, 0], alarm.points[after, 0])
+
+    def _cells(self, watcher: W, alarm: Alarm) -> Ints:
+        values = alarm.points[:, 0]
+        intervals = self._intervals(watcher, alarm, slice(alarm.reference_size), slice(-alarm.test_size, None))
+        cuts = np.union1d(np.quantile(values, [0.25, 0.5, 0.75]), np.ravel(intervals))
+        # A test window may hold few new rows, and blur the intervals. Those at a first estimate of the row are sharper.
+        split = likeliest_split(cuts.searchsorted(values, side="right"), 1)
+        cuts = np.union1d(cuts, np.ravel(changed_intervals(values[:split], values[split:])))
+        return cuts.searchsorted(values, side="right")
+
+    def _regions(self, watcher: W, alarm: Alarm, split: int) -> tuple[Reason, ...]:
+        intervals = self._intervals(watcher, alarm, slice(split), slice(split, None))
+        return tuple(interval_reason(interval, alarm.points[:, 0], split) for interval in intervals)
+
+
+def check_alpha(alpha: object, *, least: float = 1e-12) -> float:
+    return check_number("alpha", alpha, least=least, most=0.5)
+
+
+def critical_value(scores: Floats, alpha: float) -> float:
+    """The 1 - alpha quantile of non-negative scores.
+
+    Past what the sample can show, their cube roots are taken as normal. That holds closely for chi-squared variables
+    (Wilson and Hilferty, 1931), which divergences between two samples of one distribution tend to.
+    """
+    if alpha * len(scores) >= 1:
+        return float(np.quantile(scores, 1 - alpha, method="higher")) + _ROUNDING
+    roots = np.cbrt(scores)
+    return max(float(roots.mean() - NormalDist().inv_cdf(alpha) * roots.std()) ** 3, float(scores.max())) + _ROUNDING

@@ -9,10 +9,9 @@ import numpy as np
 from krimpstream._utils.arrays import Floats, Ints
 from krimpstream._utils.options import check_choice, check_count, check_number
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.classic.base import Alarm, WindowDetector, check_windows, scaled_windows
-from krimpstream.detectors.classic.bootstrap import check_alpha
-from krimpstream.detectors.kdq.distance import KdqWatcher, bootstrap_threshold
-from krimpstream.detectors.kdq.regions import RegionMap
+from krimpstream.detectors.classic.base import Alarm, WindowDetector, check_alpha, check_windows, scaled_windows
+from krimpstream.detectors.kdq.distance import KdqWindows, bootstrap_threshold
+from krimpstream.detectors.kdq.regions import RegionMap, plot_regions
 from krimpstream.detectors.kdq.tree import Tree, build_tree, letter_tree
 from krimpstream.detectors.results import Reason
 from krimpstream.errors import InputError
@@ -21,7 +20,7 @@ WINDOWS = (100, 400, 3200)
 
 
 @storable("kdq")
-class Kdq(WindowDetector[KdqWatcher]):
+class Kdq(WindowDetector[KdqWindows]):
     """Compares two windows by the KL distance over the cells of a kdq-tree, against a bootstrap threshold.
 
     It takes transactions, numbers, or points of any dimension.
@@ -34,7 +33,9 @@ class Kdq(WindowDetector[KdqWatcher]):
         "fix-slide" keeps the reference window where it is, so that slow changes add up; "adjacent" slides it along
         behind the test window.
     alpha
-        The probability that one distance passes the threshold with no change. The paper's is 0.01.
+        The nominal probability that one distance passes the threshold with no change. The paper's is 0.01. Below
+        1 / `bootstraps`, as the default is, the threshold is extrapolated from the bootstrap's mean and spread, so the
+        level is an estimate and no guarantee.
     persistence
         The share of a window for which the distance must stay above the threshold.
     bootstraps
@@ -103,20 +104,18 @@ class Kdq(WindowDetector[KdqWatcher]):
 
     def plot_regions(self, ax: Any = None, *, depth: int = 8, dimensions: tuple[int, int] = (0, 1)) -> Any:
         """Draw `regions` over two dimensions with matplotlib, darker where more changed, and return the axes."""
-        from krimpstream.detectors.kdq.plot import plot_regions
-
         return plot_regions(self.regions(depth=depth), ax, dimensions=dimensions)
 
     @classmethod
     def _options_for(cls, rows: int) -> dict[str, Any]:
         return scaled_windows(WINDOWS, rows)
 
-    def _watch(self, reference: Floats, test: Floats) -> KdqWatcher:
+    def _start_test(self, reference: Floats, test: Floats) -> KdqWindows:
         tree = self._partition(reference)
         counts = np.bincount(tree.cells(reference), minlength=tree.cell_count)
         threshold = bootstrap_threshold(counts, self.alpha, self.bootstraps, self._random())
         adjacent = self.sliding == "adjacent"
-        return KdqWatcher(tree, reference, test, adjacent=adjacent, threshold=threshold, persistence=self.persistence)
+        return KdqWindows(tree, reference, test, adjacent=adjacent, threshold=threshold, persistence=self.persistence)
 
     def _partition(self, reference: Floats) -> Tree:
         if self._adapter_name() == "types":
@@ -124,10 +123,10 @@ class Kdq(WindowDetector[KdqWatcher]):
         cell_side = 0.5 if self._adapter_name() == "indicators" else self.cell_side  # one cut parts 0 from 1
         return build_tree(reference, self.cell_points or math.isqrt(len(reference)), cell_side)
 
-    def _cells(self, watcher: KdqWatcher, alarm: Alarm) -> Ints:
+    def _cells(self, watcher: KdqWindows, alarm: Alarm) -> Ints:
         return watcher.tree.cells(alarm.points)
 
-    def _regions(self, watcher: KdqWatcher, alarm: Alarm, split: int) -> tuple[Reason, ...]:
+    def _regions(self, watcher: KdqWindows, alarm: Alarm, split: int) -> tuple[Reason, ...]:
         dimensions = alarm.points.shape[1]
         names = self._adapter.axis_names(self._vocabulary) if self._adapter else None
         names = names or (["x"] if dimensions == 1 else [f"x{axis}" for axis in range(dimensions)])

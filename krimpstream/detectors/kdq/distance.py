@@ -8,7 +8,7 @@ import numpy as np
 from krimpstream._utils.arrays import Floats, Ints
 from krimpstream._utils.kernel import kernel, subkernel
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.classic.bootstrap import critical_value
+from krimpstream.detectors.classic.base import critical_value
 from krimpstream.detectors.kdq.tree import Tree
 
 _RESAMPLED_COUNTS = 1 << 20  # at a time
@@ -43,7 +43,7 @@ class Rule(NamedTuple):
 
 
 @storable("kdq-watcher")
-class KdqWatcher:
+class KdqWindows:
     """A pair of windows of one size. Either the test window slides alone, or the two slide side by side."""
 
     _stored = "tree _counts _cells _logs _mass _rule _total _run"

@@ -1,16 +1,18 @@
-"""Kulldorff's spatial scan statistic at every node of a kdq-tree: which regions changed most."""
+"""Kulldorff's spatial scan statistic at every node of a kdq-tree: which regions changed most, and their plot."""
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from krimpstream._utils.arrays import Floats, Ints
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.classic.boxes import Interval, in_words, within
-from krimpstream.detectors.classic.itemsets import MOST_REASONS
+from krimpstream.detectors.classic.reasons import MOST_REASONS, Interval, box_phrases, clipped_box
 from krimpstream.detectors.kdq.distance import kl_distance
 from krimpstream.detectors.kdq.tree import LEAF, Tree
 from krimpstream.detectors.results import Reason
+from krimpstream.errors import InputError
 
 
 def kulldorff(cases: Ints, baseline: Ints, case_total: int, baseline_total: int) -> Floats:
@@ -86,5 +88,42 @@ class RegionMap:
     def _reason(self, node: int) -> Reason:
         box = self._box(node)
         before, after = (float(counts[node] / counts[0]) for counts in (self._before, self._after))
-        bounds = within(box, self._extent.tolist())
-        return Reason(in_words(box, self._names), before, after, float(self._bits[node]), bounds)
+        bounds = clipped_box(box, self._extent.tolist())
+        return Reason(box_phrases(box, self._names), before, after, float(self._bits[node]), bounds)
+
+
+def plot_regions(regions: Iterable[Reason], ax: Any = None, *, dimensions: tuple[int, int] = (0, 1)) -> Any:
+    """Draw regions over two of their dimensions, red where rows were gained and blue where lost; return the axes.
+
+    The weightiest is drawn last, so that it shows where regions overlap. One dimension is drawn as a strip.
+    """
+    import matplotlib.pyplot as plt
+    from matplotlib.collections import PatchCollection
+    from matplotlib.patches import Rectangle
+
+    ordered = sorted(regions, key=lambda region: region.bits)
+    boxes = [region.bounds for region in ordered if region.bounds]
+    if not boxes or len(boxes) < len(ordered):
+        raise InputError("only regions with bounds can be drawn: the reasons for a numeric change, or Kdq.regions()")
+    is_strip = len(boxes[0]) == 1
+    if not is_strip and (len(set(dimensions)) != 2 or not set(dimensions) <= set(range(len(boxes[0])))):
+        raise InputError(f"dimensions must be two of 0 to {len(boxes[0]) - 1}, not {dimensions!r}")
+    sides = [(box[0], (0, 1)) if is_strip else (box[dimensions[0]], box[dimensions[1]]) for box in boxes]
+    rectangles = [Rectangle((left, low), right - left, high - low) for (left, right), (low, high) in sides]
+    shades = PatchCollection(rectangles, cmap="RdBu_r", edgecolor="0.75", linewidth=0.4)
+    shades.set_array([region.bits if region.after >= region.before else -region.bits for region in ordered])
+    darkest = ordered[-1].bits or 1.0
+    shades.set_clim(-darkest, darkest)
+    ax = ax or plt.subplots(layout="constrained")[1]
+    ax.add_collection(shades)
+    ax.margins(0)
+    ax.autoscale_view()
+    ax.set(
+        **(
+            {"xlabel": "x", "yticks": []}
+            if is_strip
+            else {"xlabel": f"x{dimensions[0]}", "ylabel": f"x{dimensions[1]}"}
+        )
+    )
+    ax.figure.colorbar(shades, ax=ax, label="Kulldorff's statistic in bits (negative where rows were lost)")
+    return ax

@@ -9,14 +9,18 @@ import numpy as np
 from krimpstream._utils.arrays import Floats, Ints
 from krimpstream._utils.options import check_choice, check_count
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.classic.base import Alarm, check_window, listed, scaled_windows
-from krimpstream.detectors.classic.bootstrap import check_alpha
-from krimpstream.detectors.classic.boxes import Interval
-from krimpstream.detectors.classic.univariate import UnivariateDetector
-from krimpstream.detectors.kifer.simulation import PairTest
+from krimpstream.detectors.classic.base import (
+    Alarm,
+    UnivariateDetector,
+    check_alpha,
+    check_window,
+    listed,
+    scaled_windows,
+)
+from krimpstream.detectors.classic.reasons import Interval
 from krimpstream.detectors.kifer.statistics import STATISTICS, discrepancies
 from krimpstream.detectors.kifer.structure import sliding_test, slots_of
-from krimpstream.detectors.kifer.thresholds import threshold
+from krimpstream.detectors.kifer.thresholds import PairTest, threshold
 from krimpstream.errors import InputError, LimitError
 
 WINDOWS = (100, 200, 400, 1600)
@@ -24,7 +28,7 @@ MOST_SIMULATED_POINTS = 10**10
 
 
 @storable("kifer-watcher")
-class KiferWatcher:
+class KiferWindows:
     """A fixed reference window and a sliding test window."""
 
     _stored = "_name _distinct _reference _test"
@@ -65,11 +69,12 @@ class KiferWatcher:
 
 
 @storable("kifer")
-class Kifer(UnivariateDetector[KiferWatcher]):
+class Kifer(UnivariateDetector[KiferWindows]):
     """Tests the latest points against the first ones by their ranks, so that one threshold suits any distribution.
 
     It takes transactions, or one number a row. On independent rows that do not change, the probability of any alarm
-    within `horizon` rows is at most `alpha`: the paper's size(n, p).
+    within `horizon` rows is at most `alpha`: the paper's size(n, p). Each threshold is simulated, and keeps
+    its share of that bound with 90% confidence.
 
     Parameters
     ----------
@@ -79,7 +84,8 @@ class Kifer(UnivariateDetector[KiferWatcher]):
     statistic
         "wilcoxon", "ks", "ks-intervals", "phi" or "xi". The last two weigh changes in the tails more.
     horizon, alpha
-        The guarantee, for all pairs together. Settings other than the defaults are simulated on first use, and cached.
+        The bound, for all pairs together; each pair's threshold keeps it with 90% confidence. Settings other than the
+        defaults are simulated on first use, and cached.
     adapter
         How transactions become numbers: "code-length" (the default), "types" or "projection". "numeric" takes every
         row as a number. By default, the first row decides.
@@ -130,10 +136,10 @@ class Kifer(UnivariateDetector[KiferWatcher]):
     def _tests(self) -> list[PairTest]:
         return [PairTest(self.statistic, *pair, self.horizon, self.alpha / len(self._pairs)) for pair in self._pairs]
 
-    def _watch(self, reference: Floats, test: Floats) -> KiferWatcher:
-        return KiferWatcher(self.statistic, reference, test, threshold(self._tests()[len(self._watchers)]))
+    def _start_test(self, reference: Floats, test: Floats) -> KiferWindows:
+        return KiferWindows(self.statistic, reference, test, threshold(self._tests()[len(self._watchers)]))
 
-    def _intervals(self, watcher: KiferWatcher, alarm: Alarm, before: slice, after: slice) -> list[Interval]:
+    def _intervals(self, watcher: KiferWindows, alarm: Alarm, before: slice, after: slice) -> list[Interval]:
         return [watcher.interval(alarm.points)]
 
 

@@ -1,12 +1,14 @@
-"""The paper's Algorithms 2 and 3, made to pause wherever they run out of rows."""
+"""The paper's Algorithms 2 and 3, made to pause wherever they run out of rows, and the three measures they use."""
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from krimpstream._utils.arrays import Codes
+from krimpstream._utils.arrays import Codes, Floats, Words
+from krimpstream._utils.kernel import kernel
 from krimpstream._utils.options import check_choice, check_count, check_number
 from krimpstream._utils.storable import storable
 from krimpstream.codetables.choosing import ALGORITHMS
@@ -16,7 +18,6 @@ from krimpstream.codetables.table import CodeTable
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Change, Reason
 from krimpstream.detectors.streamkrimp.building import krimp_table, slim_table
-from krimpstream.detectors.streamkrimp.measures import code_table_difference, improvement_rate, usual_block_bits
 from krimpstream.detectors.streamkrimp.tables import HeadTable
 from krimpstream.detectors.streamkrimp.window import Window
 from krimpstream.errors import KrimpstreamWarning, LimitError
@@ -31,6 +32,9 @@ REASONS = 5
 SMALLEST_DEFAULT_BLOCK = 24
 LARGEST_DEFAULT_BLOCK = 500
 ROWS_PER_ITEM = 1.75  # the paper takes 1 for each item of the alphabet, but the first rows show only part of it
+
+SAMPLED_BLOCKS = 10_000
+ROUNDING = 1e-9  # of a block's length; without it, blocks of equal rows would fall outside their own range
 
 
 @storable("accepted-table")
@@ -239,3 +243,37 @@ def default_block_size(window: Window) -> int:
             return size
         size = needed
     return 0
+
+
+def improvement_rate(old: HeadTable, new: HeadTable, block: FlatRows, alphabet: int) -> float:
+    """How much longer the head is if its last block is added under the old table (Definition 3)."""
+    return _excess(sum(old.sizes(alphabet)) + old.bits(block, alphabet).sum(), sum(new.sizes(alphabet)))
+
+
+def code_table_difference(current: HeadTable, candidate: HeadTable, head: FlatRows, alphabet: int) -> float:
+    """How much longer the candidate's head is under the current table (Definition 5)."""
+    _, table_bits = current.sizes(alphabet)
+    return _excess(table_bits + current.bits(head, alphabet).sum(), sum(candidate.sizes(alphabet)))
+
+
+def usual_block_bits(row_bits: Floats, block_size: int, leave_out: float, seeds: Sequence[int]) -> tuple[float, float]:
+    """The range of the lengths of blocks sampled from these rows, less a share at each end (section 4.4)."""
+    samples = np.zeros(SAMPLED_BLOCKS)
+    _sample_blocks(row_bits, block_size, np.random.PCG64(seeds).random_raw(SAMPLED_BLOCKS), samples)
+    dropped = min(int(leave_out * SAMPLED_BLOCKS), SAMPLED_BLOCKS // 2 - 1)
+    shortest, longest = (float(np.partition(samples, place)[place]) for place in (dropped, -1 - dropped))
+    return shortest * (1 - ROUNDING), longest * (1 + ROUNDING)
+
+
+def _excess(bits: float, fewer_bits: float) -> float:
+    return float(bits / fewer_bits - 1) if fewer_bits else 0.0
+
+
+@kernel
+def _sample_blocks(row_bits: Floats, block_size: int, states: Words, samples: Floats) -> None:
+    """Each sample draws from its own congruential generator (Knuth's MMIX), so that no draw waits for another."""
+    count, half = np.uint64(len(row_bits)), np.uint64(32)
+    for _ in range(block_size):
+        for sample in range(len(samples)):
+            states[sample] = state = states[sample] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+            samples[sample] += row_bits[(state >> half) * count >> half]

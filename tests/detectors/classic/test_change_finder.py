@@ -3,8 +3,7 @@ import pytest
 from scipy import signal
 
 import krimpstream as ks
-from krimpstream.detectors.change_finder.detector import Stage
-from krimpstream.detectors.change_finder.sdar import new_sdar, outlier_scores
+from krimpstream.detectors.change_finder import Stage, new_sdar, outlier_scores
 from tests.naive import classic as naive
 
 

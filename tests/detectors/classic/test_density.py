@@ -4,7 +4,7 @@ from scipy import stats
 from sklearn.neighbors import KernelDensity
 
 import krimpstream as ks
-from krimpstream.detectors.classic.density import AREA, KL, MAX_KL, UNIT, resampled_scores, resampling_grid
+from krimpstream.detectors.density.estimation import AREA, KL, MAX_KL, UNIT, resampled_scores, resampling_grid
 from krimpstream.detectors.methods import make_detector
 from tests.naive import classic as naive
 
@@ -67,13 +67,13 @@ def test_resampled_scores_resemble_those_of_fresh_windows(kind):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_alarm_equals_its_naive_twin(method, seed):
     values = np.random.default_rng(seed).normal(np.linspace(0, 2, 900) ** 2)
-    watcher = make_detector(method)._watch(values[:80, None], values[80:160, None])
+    watcher = make_detector(method)._start_test(values[:80, None], values[80:160, None])
     expected = naive.density_alarm(method, watcher._grid, values, 80, 20, watcher.threshold)
     assert watcher.slide(values[160:, None]) == expected > 80
 
 
 def test_incremental_masses_equal_those_computed_afresh():
     values = np.random.default_rng(0).standard_t(3, 20_000)
-    watcher = ks.KdeKl(threshold=1e9)._watch(values[:200, None], values[200:400, None])
+    watcher = ks.KdeKl(threshold=1e9)._start_test(values[:200, None], values[200:400, None])
     assert watcher.slide(values[400:, None]) == -1
     assert np.array_equal(watcher.masses, [watcher._grid.masses(part) for part in (values[:400], values[-200:])])

@@ -5,10 +5,15 @@ import pytest
 from scipy import stats
 
 import krimpstream as ks
-from krimpstream.detectors.classic.bootstrap import critical_value
-from krimpstream.detectors.classic.boxes import changed_intervals, in_words
-from krimpstream.detectors.classic.itemsets import changed_itemsets
-from krimpstream.detectors.classic.locating import extra_bits_per_row, likeliest_split, saved_bits
+from krimpstream.detectors.classic.base import critical_value
+from krimpstream.detectors.classic.reasons import (
+    box_phrases,
+    changed_intervals,
+    changed_itemsets,
+    extra_bits_per_row,
+    likeliest_split,
+    saved_bits,
+)
 from tests.naive import classic as naive
 
 
@@ -67,4 +72,4 @@ def test_intervals_name_two_new_clusters_but_no_mere_complement():
 
 def test_words_tell_close_bounds_apart():
     box = [(-math.inf, 2), (-math.inf, math.inf), (1e9, 1e9 + 1)]
-    assert in_words(box, "abc") == {"a < 2", "1000000000 <= c < 1000000001"}
+    assert box_phrases(box, "abc") == {"a < 2", "1000000000 <= c < 1000000001"}

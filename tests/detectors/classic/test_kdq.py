@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import krimpstream as ks
-from krimpstream.detectors.kdq.distance import KdqWatcher, bootstrap_threshold, kl_distance
+from krimpstream.detectors.kdq.distance import KdqWindows, bootstrap_threshold, kl_distance
 from krimpstream.detectors.kdq.regions import RegionMap, kulldorff
 from krimpstream.detectors.kdq.tree import build_tree
 from tests.naive import classic as naive
@@ -29,7 +29,7 @@ def test_cuts_alternate_and_stop_at_the_smallest_side():
 def test_the_running_distance_equals_scipys(adjacent):
     points = np.random.default_rng(0).normal(np.linspace(0, 1, 500)[:, None], size=(500, 2))
     tree = build_tree(points[:100], 10, 2**-10)
-    watcher = KdqWatcher(tree, points[:100], points[100:200], adjacent=adjacent, threshold=99, persistence=0)
+    watcher = KdqWindows(tree, points[:100], points[100:200], adjacent=adjacent, threshold=99, persistence=0)
     distances = [watcher.distance for point in points[200:] if watcher.slide(point[None]) == -1]
     assert distances == pytest.approx(naive.kdq_distances(tree.cells(points), tree.cell_count, 100, adjacent))
 
@@ -43,7 +43,7 @@ def test_an_alarm_needs_an_unbroken_run_and_never_comes_before_it_is_due(adjacen
     threshold = np.quantile(distances, 0.9) + 1e-9
     expected = np.convolve(distances > threshold, np.ones(persistence)).tolist().index(persistence)
     options = {"adjacent": adjacent, "threshold": threshold, "persistence": persistence / 100}
-    watcher = KdqWatcher(tree, points[:100], points[100:200], **options)
+    watcher = KdqWindows(tree, points[:100], points[100:200], **options)
     for step, point in enumerate(points[200 : 201 + expected]):
         assert step + watcher.rows_to_alarm() - 1 <= expected
         assert (watcher.slide(point[None]) == 0) == (step == expected)

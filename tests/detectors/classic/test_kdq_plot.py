@@ -3,7 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import krimpstream as ks
-from krimpstream.detectors.kdq.plot import plot_regions
+from krimpstream.detectors.kdq.regions import plot_regions
 
 
 def detector_after_a_change(dimensions):

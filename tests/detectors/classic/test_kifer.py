@@ -7,7 +7,9 @@ from scipy import stats
 
 import krimpstream as ks
 from krimpstream.detectors.kifer import thresholds
-from krimpstream.detectors.kifer.simulation import (
+from krimpstream.detectors.kifer.statistics import STATISTICS, statistic
+from krimpstream.detectors.kifer.structure import sliding_test, slots_of
+from krimpstream.detectors.kifer.thresholds import (
     CONFIDENCE,
     PairTest,
     largest_statistic,
@@ -15,8 +17,6 @@ from krimpstream.detectors.kifer.simulation import (
     simulated_threshold,
     unchanging_slots,
 )
-from krimpstream.detectors.kifer.statistics import STATISTICS, statistic
-from krimpstream.detectors.kifer.structure import sliding_test, slots_of
 from tests.naive import classic as naive
 
 every_statistic = pytest.mark.parametrize("name", STATISTICS)

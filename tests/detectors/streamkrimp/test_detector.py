@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import krimpstream as ks
-from krimpstream.detectors.streamkrimp.measures import usual_block_bits
+from krimpstream.detectors.streamkrimp.detector import usual_block_bits
 from krimpstream.evaluation import make_stream, score
 from tests.naive.streamkrimp import row_bits, stream_krimp
 

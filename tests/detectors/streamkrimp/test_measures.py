@@ -4,7 +4,7 @@ from scipy import stats
 
 from krimpstream import Transactions
 from krimpstream.detectors.streamkrimp.building import krimp_table
-from krimpstream.detectors.streamkrimp.measures import _sample_blocks, usual_block_bits
+from krimpstream.detectors.streamkrimp.detector import _sample_blocks, usual_block_bits
 from tests.naive import streamkrimp as naive
 
 
