@@ -4,49 +4,75 @@ import heapq
 import json
 import zlib
 from collections.abc import Sequence
-from itertools import islice, pairwise
-from typing import Any
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from bitarray import bitarray
 from bitarray.util import ba2int, int2ba
 
-from krimpstream.codetables.table import CodeTable
+from krimpstream._utils.arrays import Ints
 from krimpstream.errors import InputError, StorageError
+from krimpstream.transactions.flat import FlatRows, offsets_of
 from krimpstream.transactions.items import Item, item_from_json, item_to_json
+from krimpstream.transactions.vocabulary import Vocabulary
 
 _CHECK_BITS = 32
 
 
-def encode(table: CodeTable, rows: Any) -> bitarray:
-    entries, unseen = table._covers(rows)
-    sizes, size_of_row, counts = np.unique(np.diff(entries.offsets), return_inverse=True, return_counts=True)
-    spelled = json.dumps([item_to_json(item) for item in unseen], separators=(",", ":")).encode() if unseen else b""
-    body = bitarray(endian="big")
-    for number in [len(spelled), len(sizes), *sizes.tolist(), *counts.tolist()]:
-        body += _elias_gamma(number)
-    body += bitarray(spelled, endian="big")
-    for code, symbols in (_huffman(counts.tolist()), size_of_row), (_entry_code(table, unseen), entries.codes):
-        if len(symbols):
-            body.encode(code, symbols.tolist())
-    body += bitarray("1")  # so that the zeros that pad a message to whole bytes can be told from it
-    return int2ba(_checksum(table, body), _CHECK_BITS, "big") + body
+class Codec(NamedTuple):
+    """Writes the rows' covers as bits, and reads them back. Entries past the table's own are the unseen items."""
 
+    items: Vocabulary
+    patterns: FlatRows
+    usages: Ints
 
-def decode(table: CodeTable, bits: bitarray) -> list[frozenset[Item]]:
-    message = _Reader(_checked_body(table, bits))
-    try:
-        spelled_bytes, size_count = message.number(), message.number()
-        sizes = [message.number() for _ in range(size_count)]
-        counts = [message.number() for _ in range(size_count)]
-        unseen = list(map(item_from_json, json.loads(message.take(8 * spelled_bytes).tobytes() or "[]")))
-        row_sizes = [sizes[symbol] for symbol in message.symbols(_huffman(counts), sum(counts))]
-        entries = message.symbols(_entry_code(table, unseen), sum(row_sizes))
-    except (ValueError, TypeError, RecursionError) as error:
-        raise StorageError(f"these bits are not a message of this table: {error}") from error
-    itemsets = {entry: table._itemset(entry, unseen) for entry in set(entries)}
-    parts = [itemsets[entry] for entry in entries]
-    return [frozenset().union(*parts[start:stop]) for start, stop in pairwise(np.cumsum([0, *row_sizes]).tolist())]
+    def encode(self, covers: FlatRows, unseen: list[Item]) -> bitarray:
+        sizes, size_of_row, counts = np.unique(np.diff(covers.offsets), return_inverse=True, return_counts=True)
+        spelled = json.dumps([item_to_json(item) for item in unseen], separators=(",", ":")).encode() if unseen else b""
+        body = bitarray(endian="big")
+        for number in [len(spelled), len(sizes), *sizes.tolist(), *counts.tolist()]:
+            body += _elias_gamma(number)
+        body += bitarray(spelled, endian="big")
+        for code, symbols in (_huffman(counts.tolist()), size_of_row), (self._entry_code(unseen), covers.codes):
+            if len(symbols):
+                body.encode(code, symbols.tolist())
+        body += bitarray("1")  # so that the zeros that pad a message to whole bytes can be told from it
+        return int2ba(self._checksum(body), _CHECK_BITS, "big") + body
+
+    def decode(self, bits: bitarray) -> tuple[FlatRows, list[Item]]:
+        message = _Reader(self._checked_body(bits))
+        try:
+            spelled_bytes, size_count = message.number(), message.number()
+            sizes = [message.number() for _ in range(size_count)]
+            counts = [message.number() for _ in range(size_count)]
+            unseen = list(map(item_from_json, json.loads(message.take(8 * spelled_bytes).tobytes() or "[]")))
+            row_sizes = [sizes[symbol] for symbol in message.symbols(_huffman(counts), sum(counts))]
+            entries = message.symbols(self._entry_code(unseen), sum(row_sizes))
+        except (ValueError, TypeError, RecursionError) as error:
+            raise StorageError(f"these bits are not a message of this table: {error}") from error
+        return FlatRows(offsets_of(np.array(row_sizes, np.int64)), np.array(entries, np.int32)), unseen
+
+    def _checked_body(self, bits: bitarray) -> bitarray:
+        if not isinstance(bits, bitarray):
+            raise InputError(f"decode takes the bitarray that encode gave, not {type(bits).__name__}")
+        bits = bitarray(bits, endian="big")
+        body = bits[_CHECK_BITS : bits.find(1, right=True) + 1]
+        if not body or ba2int(bits[:_CHECK_BITS]) != self._checksum(body):
+            raise StorageError(
+                "these bits are damaged or cut short, or another table encoded them; decode with that one"
+            )
+        return body
+
+    def _checksum(self, body: bitarray) -> int:
+        """Of the message, and of what the table makes of it. An item of a type that cannot be saved is left out."""
+        checksum = zlib.crc32(ascii([_saved_form(item) for item in self.items]).encode())
+        for array in (self.usages, *self.patterns):
+            checksum = zlib.crc32(array.astype("<i8").tobytes(), checksum)
+        return zlib.crc32(body.tobytes(), checksum)
+
+    def _entry_code(self, unseen: list[Item]) -> dict[int, bitarray]:
+        return _huffman([*(self.usages + 1).tolist(), *[1] * len(unseen)])
 
 
 class _Reader:
@@ -69,33 +95,11 @@ class _Reader:
         return symbols
 
 
-def _checked_body(table: CodeTable, bits: bitarray) -> bitarray:
-    if not isinstance(bits, bitarray):
-        raise InputError(f"decode takes the bitarray that encode gave, not {type(bits).__name__}")
-    bits = bitarray(bits, endian="big")
-    body = bits[_CHECK_BITS : bits.find(1, right=True) + 1]
-    if not body or ba2int(bits[:_CHECK_BITS]) != _checksum(table, body):
-        raise StorageError("these bits are damaged or cut short, or another table encoded them; decode with that one")
-    return body
-
-
-def _checksum(table: CodeTable, body: bitarray) -> int:
-    """Of the message, and of what the table makes of it. An item of a type that cannot be saved is left out."""
-    checksum = zlib.crc32(ascii([_saved_form(item) for item in table._items]).encode())
-    for array in (table._usages, *table._patterns):
-        checksum = zlib.crc32(array.astype("<i8").tobytes(), checksum)
-    return zlib.crc32(body.tobytes(), checksum)
-
-
 def _saved_form(item: Item) -> str | None:
     try:
         return json.dumps(item_to_json(item))
     except StorageError:
         return None
-
-
-def _entry_code(table: CodeTable, unseen: list[Item]) -> dict[int, bitarray]:
-    return _huffman([*(table._usages + 1).tolist(), *[1] * len(unseen)])
 
 
 def _elias_gamma(number: int) -> bitarray:

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from krimpstream._utils.arrays import Codes, Floats, Ints, Words
-from krimpstream._utils.kernel import kernel, popcount
-from krimpstream.mining.bitsets import NONE, ONE
+from krimpstream._utils.kernel import NONE, ONE, kernel, popcount
 from krimpstream.transactions import Item, Vocabulary
 from krimpstream.transactions.flat import FlatRows, concatenate
 

@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from krimpstream._utils.arrays import Codes, Floats, Ints, Words
-from krimpstream._utils.kernel import kernel, trailing_zeros
-from krimpstream.mining.bitsets import NONE, ONE
-from krimpstream.mining.hints import inlined, wide
+from krimpstream._utils.kernel import NONE, ONE, inlined, kernel, trailing_zeros, wide
 from krimpstream.transactions.flat import FlatRows, offsets_of
 
 _NO_VALUES = np.empty(0)

@@ -12,8 +12,8 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from krimpstream._utils.arrays import Floats
-from krimpstream.codetables.choosing import chosen_table
 from krimpstream.codetables.covering import row_sums
+from krimpstream.codetables.summary import chosen_table
 from krimpstream.errors import InputError, KrimpstreamWarning, RowError
 from krimpstream.transactions import Item, Transactions, Vocabulary, as_transactions
 from krimpstream.transactions.coding import recode

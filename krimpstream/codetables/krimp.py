@@ -14,12 +14,13 @@ from krimpstream.mining.itemsets import MAX_CANDIDATES, MINERS, check_support, f
 from krimpstream.mining.ranking import RankedRows, rank_items
 from krimpstream.mining.search import best_closed, search
 from krimpstream.mining.tree import ItemsetTree
-from krimpstream.transactions.rows import as_transactions
+from krimpstream.transactions.rows import Transactions, as_transactions
 
 CANDIDATES = ("auto", "all", "closed")
 DEFAULT_SHARE = 0.005
 
 _FALLBACK_CANDIDATES = 1_000_000  # closed itemsets cost more to find and to try, and nobody asked for them
+_ITEMS_PER_ROW = 128  # on average, within a budget: mining takes time in the square of a row's length
 
 
 def krimp(
@@ -65,29 +66,6 @@ def krimp(
     Vreeken, van Leeuwen and Siebes (2011). KRIMP: mining itemsets that compress. Data Mining and Knowledge
     Discovery 23.
     """
-    table = quiet_krimp(
-        rows,
-        min_support=min_support,
-        candidates=candidates,
-        miner=miner,
-        max_candidates=max_candidates,
-        threads=threads,
-    )
-    if table.fallback:
-        warnings.warn(table.fallback, KrimpstreamWarning, stacklevel=2)
-    return table
-
-
-def quiet_krimp(
-    rows: Any,
-    *,
-    min_support: float | None = None,
-    candidates: Any = "auto",
-    miner: str = "native",
-    max_candidates: int = MAX_CANDIDATES,
-    threads: int | None = 1,
-) -> CodeTable:
-    """`krimp` without the warning, for callers that read `CodeTable.fallback` themselves."""
     is_mined = isinstance(candidates, str)
     if is_mined:
         check_choice("candidates", candidates, CANDIDATES)
@@ -101,17 +79,33 @@ def quiet_krimp(
     if min_support is None:
         min_support = max(2, math.ceil(DEFAULT_SHARE * len(transactions))) if is_mined else 1
     support = support_count(min_support, len(transactions))
-    ranked, fallback = rank_items(transactions, support), None
-    if not is_mined:
+    table = run_krimp(transactions, support, candidates, budget, miner, threads)
+    if table.fallback:
+        warnings.warn(table.fallback, KrimpstreamWarning, stacklevel=2)
+    return table
+
+
+def run_krimp(
+    rows: Transactions, support: int, candidates: Any, budget: int, miner: str = "native", threads: int | None = 1
+) -> CodeTable:
+    """Mine the candidates and select among them. The arguments are taken as checked."""
+    ranked, fallback = rank_items(rows, support), None
+    if not isinstance(candidates, str):
         tree = given_itemsets(ranked, candidates, support)
     elif candidates == "auto":
         tree, fallback = _affordable_itemsets(ranked, support, miner, budget)
     else:
         tree = frequent_itemsets(ranked, support, closed=candidates == "closed", miner=miner, budget=budget)
-    return select_patterns(ranked, tree, threads, fallback)
+    return _select_patterns(ranked, tree, threads, fallback)
 
 
-def select_patterns(ranked: RankedRows, tree: ItemsetTree, threads: int | None, fallback: str | None) -> CodeTable:
+def budgeted_krimp(rows: Transactions, max_candidates: int) -> CodeTable:
+    """KRIMP at a bounded cost: on the best-supported closed itemsets, at most `max_candidates` of them."""
+    ranked = rank_items(rows, 2, max_occurrences=_ITEMS_PER_ROW * len(rows))
+    return _select_patterns(ranked, best_closed(ranked, 2, max_candidates), threads=1, fallback=None)
+
+
+def _select_patterns(ranked: RankedRows, tree: ItemsetTree, threads: int | None, fallback: str | None) -> CodeTable:
     """Try every candidate, in the standard order, on the cover by single items."""
     cover = standard_cover(ranked, int(tree.longest[tree.min_support :].max(initial=1)))
     for batch in tree.batches():

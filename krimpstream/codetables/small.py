@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes, Ints, Words
-from krimpstream._utils.kernel import kernel, popcount, subkernel, trailing_zeros
+from krimpstream._utils.kernel import NONE, ONE, kernel, popcount, subkernel, trailing_zeros
 from krimpstream.codetables.engine.trials import MIN_GAIN
-from krimpstream.mining.bitsets import NONE, ONE
 from krimpstream.transactions.flat import FlatRows
 
 _MAX_ROWS = 1024

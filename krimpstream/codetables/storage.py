@@ -5,12 +5,12 @@ import os
 from collections import Counter
 from itertools import chain, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from krimpstream._utils.arrays import Ints
 from krimpstream._utils.files import replace_file
-from krimpstream.codetables.table import CodeTable
 from krimpstream.errors import StorageError
 from krimpstream.transactions.flat import FlatRows, offsets_of
 from krimpstream.transactions.items import item_from_json, item_to_json
@@ -22,12 +22,25 @@ VERSION = 1
 _MAX_COUNT = 1 << 40  # far above any real count, and far below where sums of them overflow
 
 
-def save_table(table: CodeTable, path: str | os.PathLike[str]) -> None:
-    names = [item_to_json(item) for item in table._items]
-    offsets, codes = (array.tolist() for array in table._patterns)
+class SavedTable(NamedTuple):
+    """The fields of a `CodeTable`."""
+
+    items: Vocabulary
+    patterns: FlatRows
+    usages: Ints
+    supports: Ints
+    rows: int
+    candidates: int
+    min_support: int | None
+    fallback: str | None
+
+
+def save_table(table: SavedTable, path: str | os.PathLike[str]) -> None:
+    names = [item_to_json(item) for item in table.items]
+    offsets, codes = (array.tolist() for array in table.patterns)
     itemsets = [[names[code] for code in sorted(codes[start:stop])] for start, stop in pairwise(offsets)]
     entries = zip(
-        chain(itemsets, ([name] for name in names)), table._usages.tolist(), table._supports.tolist(), strict=True
+        chain(itemsets, ([name] for name in names)), table.usages.tolist(), table.supports.tolist(), strict=True
     )
     lines = [json.dumps({"items": items, "usage": usage, "support": support}) for items, usage, support in entries]
     head = {
@@ -42,7 +55,7 @@ def save_table(table: CodeTable, path: str | os.PathLike[str]) -> None:
     replace_file(Path(path).expanduser(), text.encode())
 
 
-def load_table(path: str | os.PathLike[str]) -> CodeTable:
+def load_table(path: str | os.PathLike[str]) -> SavedTable:
     path = Path(path).expanduser()
     try:
         saved = json.loads(path.read_bytes())
@@ -65,7 +78,7 @@ def load_table(path: str | os.PathLike[str]) -> CodeTable:
         raise StorageError(f"{path} is damaged: {error}; save the table again") from error
 
 
-def _table_from(saved: dict[str, Any]) -> CodeTable:
+def _table_from(saved: dict[str, Any]) -> SavedTable:
     entries = _typed(saved, "entries", list)
     itemsets = [list(map(item_from_json, _typed(entry, "items", list))) for entry in entries]
     usages, supports = ([_count(entry, key) for entry in entries] for key in ("usage", "support"))
@@ -73,7 +86,7 @@ def _table_from(saved: dict[str, Any]) -> CodeTable:
     _check_itemsets(itemsets, len(patterns))
     items = Vocabulary(item for (item,) in itemsets[len(patterns) :])
     codes = [items.known_codes(pattern) for pattern in patterns]
-    table = CodeTable(
+    table = SavedTable(
         items,
         FlatRows(offsets_of(np.fromiter(map(len, codes), np.int64)), np.fromiter(chain(*codes), np.int32)),
         np.array(usages, np.int64),
@@ -83,7 +96,7 @@ def _table_from(saved: dict[str, Any]) -> CodeTable:
         min_support=None if saved["min_support"] is None else _typed(saved, "min_support", int),
         fallback=None if saved["fallback"] is None else _typed(saved, "fallback", str),
     )
-    _check_counts(table)
+    _check_counts(itemsets, usages, supports, table.rows)
     return table
 
 
@@ -94,13 +107,13 @@ def _check_itemsets(itemsets: list[list[Any]], pattern_count: int) -> None:
         raise ValueError("an entry, or an item in one, is repeated")
 
 
-def _check_counts(table: CodeTable) -> None:
+def _check_counts(itemsets: list[list[Any]], usages: list[int], supports: list[int], rows: int) -> None:
     covered: Counter[Any] = Counter()
-    for entry in table._entries():
-        if not entry.usage <= entry.support <= table.rows or not entry.support:
+    for itemset, usage, support in zip(itemsets, usages, supports, strict=True):
+        if not usage <= support <= rows or not support:
             raise ValueError("a usage exceeds its support, or a support is 0 or exceeds the number of rows")
-        covered.update(dict.fromkeys(entry.items, entry.usage))
-    if any(covered[item] != entry.support for entry in table.singletons for item in entry.items):
+        covered.update(dict.fromkeys(itemset, usage))
+    if any(len(each) == 1 and covered[each[0]] != support for each, support in zip(itemsets, supports, strict=True)):
         raise ValueError("the usages do not add up to the items' supports")
 
 

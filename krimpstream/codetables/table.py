@@ -2,15 +2,16 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from krimpstream._utils.arrays import Codes, Floats, Ints
-from krimpstream._utils.storable import storable
+from krimpstream._utils.storable import storable, stored_values
 from krimpstream.codetables.covering import cover_rows, cover_sums
+from krimpstream.codetables.storage import SavedTable, load_table, save_table
 from krimpstream.transactions.flat import FlatRows
 from krimpstream.transactions.items import Item, itemset_text
 from krimpstream.transactions.rows import Transactions, as_transactions
@@ -19,6 +20,8 @@ from krimpstream.transactions.vocabulary import UNKNOWN, Vocabulary
 if TYPE_CHECKING:
     import pandas as pd
     from bitarray import bitarray
+
+    from krimpstream.codetables.codec import Codec
 
 _SHOWN_PATTERNS = 20
 
@@ -97,6 +100,25 @@ class CodeTable:
         self.min_support = min_support
         self.fallback = fallback
 
+    @classmethod
+    def _deferred(cls, build: Callable[[], "CodeTable"]) -> "CodeTable":
+        """The table that `build` returns, which is called when one of its fields is first read."""
+        table = cls.__new__(cls)
+        vars(table)["_build"] = build
+        return table
+
+    if not TYPE_CHECKING:  # a type checker would accept any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in self._stored.split():
+                self.__getstate__()
+            return object.__getattribute__(self, name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if build := vars(self).get("_build"):
+            self.__dict__ = vars(build())
+        return vars(self)
+
     @property
     def patterns(self) -> list[Entry]:
         return self._entries()[: self._patterns.row_count]
@@ -135,15 +157,14 @@ class CodeTable:
 
     def encode(self, rows: Any) -> "bitarray":
         """The rows in a prefix code. Items that the table has not seen are spelled out."""
-        from krimpstream.codetables.codec import encode
-
-        return encode(self, rows)
+        return self._codec().encode(*self._covers(rows))
 
     def decode(self, bits: "bitarray") -> list[frozenset[Item]]:
         """The rows that this table, or a saved copy, encoded."""
-        from krimpstream.codetables.codec import decode
-
-        return decode(self, bits)
+        (offsets, entries), unseen = self._codec().decode(bits)
+        itemsets = {entry: self._itemset(entry, unseen) for entry in set(entries.tolist())}
+        parts = [itemsets[entry] for entry in entries.tolist()]
+        return [frozenset().union(*parts[start:stop]) for start, stop in pairwise(offsets.tolist())]
 
     def to_frame(self) -> "pd.DataFrame":
         """One line for each entry, in cover order, with the columns items, usage, support and bits."""
@@ -153,16 +174,12 @@ class CodeTable:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table as JSON. An earlier file is replaced whole or not at all."""
-        from krimpstream.codetables.storage import save_table
-
-        save_table(self, path)
+        save_table(SavedTable(*stored_values(self)), path)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "CodeTable":
         """Read a table that `save` wrote."""
-        from krimpstream.codetables.storage import load_table
-
-        return load_table(path)
+        return CodeTable(**load_table(path)._asdict())
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, CodeTable):
@@ -198,6 +215,11 @@ class CodeTable:
     @property
     def _item_supports(self) -> Ints:
         return self._supports[self._patterns.row_count :]
+
+    def _codec(self) -> "Codec":
+        from krimpstream.codetables.codec import Codec
+
+        return Codec(self._items, self._patterns, self._usages)
 
     def _entries(self) -> list[Entry]:
         offsets, codes = self._patterns.offsets.tolist(), self._patterns.codes.tolist()

@@ -8,8 +8,8 @@ import numpy as np
 
 from krimpstream._utils.arrays import Floats
 from krimpstream._utils.options import check_count
-from krimpstream.codetables.choosing import chosen_table
 from krimpstream.codetables.covering import row_sums
+from krimpstream.codetables.summary import chosen_table
 from krimpstream.codetables.table import CodeTable
 from krimpstream.errors import InputError
 from krimpstream.transactions import Item, as_transactions

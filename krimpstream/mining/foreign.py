@@ -9,8 +9,7 @@ import numpy as np
 from krimpstream._utils.arrays import Ints
 from krimpstream._utils.kernel import kernel
 from krimpstream.errors import InputError, RowError
-from krimpstream.mining.bitsets import holds
-from krimpstream.mining.ranking import RankedRows
+from krimpstream.mining.ranking import RankedRows, holds
 from krimpstream.mining.tree import ItemsetTree, tree_of
 from krimpstream.transactions.coding import checked_row
 from krimpstream.transactions.flat import FlatRows, offsets_of

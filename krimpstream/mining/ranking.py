@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from krimpstream._utils.arrays import Codes, Ints
-from krimpstream._utils.kernel import kernel
+from krimpstream._utils.kernel import kernel, subkernel
 from krimpstream.transactions import Transactions
 from krimpstream.transactions.flat import FlatRows
 from krimpstream.transactions.items import Item, item_order
@@ -61,3 +61,17 @@ def _transpose(offsets: Ints, codes: Codes, cursors: Ints, numbers: Codes) -> No
             if code >= 0:
                 numbers[cursors[code + 1]] = row
                 cursors[code + 1] += 1
+
+
+@subkernel
+def holds(codes: Codes, start: int, stop: int, code: int) -> bool:
+    """Whether the ascending `codes[start:stop]` include `code`."""
+    while start < stop:
+        middle = (start + stop) >> 1
+        if codes[middle] == code:
+            return True
+        if codes[middle] < code:
+            start = middle + 1
+        else:
+            stop = middle
+    return False

@@ -11,10 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes, Ints, Words
-from krimpstream._utils.kernel import kernel, popcount, subkernel, trailing_zeros
-from krimpstream.mining.bitsets import NONE, ONE, holds
-from krimpstream.mining.hints import inlined
-from krimpstream.mining.ranking import RankedRows
+from krimpstream._utils.kernel import NONE, ONE, inlined, kernel, popcount, subkernel, trailing_zeros
+from krimpstream.mining.ranking import RankedRows, holds
 from krimpstream.mining.tree import NODE, ItemsetTree
 from krimpstream.transactions.flat import FlatRows
 

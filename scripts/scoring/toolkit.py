@@ -15,7 +15,7 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.naive_bayes import BernoulliNB
 
 import krimpstream as ks
-from krimpstream.codetables.choosing import chosen_table
+from krimpstream.codetables.summary import chosen_table
 from krimpstream.evaluation import read_uci
 from krimpstream.evaluation.datasets import CLASS_ITEMS, rows_of
 from scripts.scoring.suite import markdown

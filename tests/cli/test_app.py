@@ -7,7 +7,6 @@ import sys
 import pytest
 
 from krimpstream import __version__
-from krimpstream.cli.compiling import NOTICE
 
 
 def run(*arguments, env=(), **options):
@@ -33,22 +32,6 @@ def test_help_imports_nothing_heavy(arguments):
     assert "Usage: krimpstream" in done.stdout
     assert "typer" in imported
     assert not imported & {"numba", "numpy", "rich", "jinja2"}
-
-
-def test_only_a_run_that_compiles_says_so(tmp_path):
-    script = tmp_path / "script.py"
-    script.write_text(
-        "from krimpstream.cli.compiling import announce_compiling\n"
-        "announce_compiling()\n"
-        "from krimpstream._utils.kernel import kernel\n"
-        "@kernel\n"
-        "def double(x):\n"
-        "    return 2 * x\n"
-        "print(double(1), double(0.5))\n"
-    )
-    first, second = (run(str(script), env={"NUMBA_CACHE_DIR": str(tmp_path)}) for _ in range(2))
-    assert (first.stdout, first.stderr) == ("2 1.0\n", f"krimpstream: {NOTICE}\n")
-    assert (second.stdout, second.stderr) == ("2 1.0\n", "")
 
 
 def test_a_terminal_that_is_not_utf8_gets_escapes(baskets):

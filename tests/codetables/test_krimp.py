@@ -1,5 +1,6 @@
 """KRIMP's engines against the naive twin, and the choice of candidates."""
 
+import pickle
 import random
 import warnings
 
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import krimpstream as ks
+from krimpstream.codetables import krimp
 from krimpstream.codetables.engine import building, threads
 from krimpstream.codetables.small import small_krimp
 from krimpstream.codetables.summary import summarise
@@ -177,3 +179,15 @@ def test_agrees_with_the_authors_program(data_dir, name, candidates, support, co
     table = ks.krimp(rows, min_support=support, candidates=candidates)
     assert (table.candidates, round(table.standard_bits)) == (count, standard_bits)
     assert table.total_bits <= 1.03 * authors_bits
+
+
+def test_a_summary_is_built_on_first_use_from_the_rows_as_they_were(monkeypatch):
+    rows, calls = ks.Transactions(naive.random_rows(6)), []
+    expected = krimp.budgeted_krimp(rows, 2000)
+    monkeypatch.setattr(krimp, "budgeted_krimp", lambda *job, run=krimp.budgeted_krimp: calls.append(1) or run(*job))
+    read, pickled = summarise(rows), summarise(rows)
+    rows._flat.codes[:] = 0
+    rows.vocabulary.forget(range(3))
+    assert not calls
+    assert (read, read.candidates, len(calls)) == (expected, expected.candidates, 1)
+    assert pickle.loads(pickle.dumps(pickled)) == expected

@@ -1,5 +1,6 @@
 """The compress command."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +11,7 @@ from krimpstream.cli.console import note, print_json, progress
 from krimpstream.cli.groups import described
 from krimpstream.cli.outputs import check_outputs
 from krimpstream.cli.reading import Files, ReadFlags, read_files
-from krimpstream.errors import InputError, LimitError
+from krimpstream.errors import InputError, KrimpstreamWarning, LimitError
 
 if TYPE_CHECKING:
     from krimpstream.codetables.table import CodeTable
@@ -85,12 +86,13 @@ def _support(text: str) -> float:
 
 
 def _compress(rows: Any, algorithm: str, options: dict[str, Any]) -> "CodeTable":
-    from krimpstream.codetables.krimp import quiet_krimp
+    from krimpstream.codetables.krimp import krimp
     from krimpstream.codetables.slim import slim
 
     try:
-        with progress("compressing"):
-            return slim(rows, **options) if algorithm == "slim" else quiet_krimp(rows, **options)
+        # The command prints the table's `fallback`, of which krimp would also warn.
+        with progress("compressing"), warnings.catch_warnings(action="ignore", category=KrimpstreamWarning):
+            return slim(rows, **options) if algorithm == "slim" else krimp(rows, **options)
     except LimitError as error:
         raise LimitError(f"{error} (--candidates closed, --min-support, --max-candidates)") from error
 

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes, Ints, Words, grown
-from krimpstream._utils.kernel import kernel, trailing_zeros
+from krimpstream._utils.kernel import NONE, ONE, kernel, trailing_zeros
 from krimpstream.codetables.engine.layout import ENTRY, ROW, TOTALS, Cover, Index, Lists, Table, Trial
 from krimpstream.codetables.table import CodeTable
-from krimpstream.mining.bitsets import NONE, ONE
 from krimpstream.mining.ranking import RankedRows, transposed
 from krimpstream.transactions.flat import FlatRows, offsets_of
 from krimpstream.transactions.vocabulary import Vocabulary

@@ -3,7 +3,7 @@
 import numpy as np
 
 from krimpstream._utils.arrays import Codes
-from krimpstream._utils.kernel import kernel, subkernel
+from krimpstream._utils.kernel import ONE, inlined, kernel, subkernel, wide
 from krimpstream.codetables.engine.layout import FLIP_ENTRY, Cover, Lists, Table
 from krimpstream.codetables.engine.trials import (
     MIN_GAIN,
@@ -16,8 +16,6 @@ from krimpstream.codetables.engine.trials import (
     stage,
     sum_flips,
 )
-from krimpstream.mining.bitsets import ONE
-from krimpstream.mining.hints import inlined, wide
 from krimpstream.mining.tree import Batch
 
 _FEW_WORDS = 16

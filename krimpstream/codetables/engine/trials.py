@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from krimpstream._utils.arrays import Codes, Ints, Words
-from krimpstream._utils.kernel import subkernel, trailing_zeros
+from krimpstream._utils.kernel import NONE, ONE, choose, inlined, prefetch, subkernel, trailing_zeros
 from krimpstream.codetables.engine.layout import FLIP_ENTRY, Index, Lists, Table, Trial
-from krimpstream.mining.bitsets import NONE, ONE, holds
-from krimpstream.mining.hints import choose, inlined, prefetch
+from krimpstream.mining.ranking import holds
 from krimpstream.transactions.flat import FlatRows
 
 MIN_GAIN = 1e-6  # bits; anything less is rounding

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes
-from krimpstream._utils.kernel import kernel, subkernel
+from krimpstream._utils.kernel import inlined, kernel, subkernel, wide
 from krimpstream.codetables.engine.layout import Cover, Table
 from krimpstream.codetables.engine.trials import MIN_GAIN, TOP, find_rows, growth
-from krimpstream.mining.hints import inlined, wide
 
 PAIR = np.dtype([("loss", np.float64), ("first", np.int32), ("second", np.int32)], align=True)  # loss is -gain
 PARTNERS = 64  # listed for an entry at a time, so that the list does not grow with the square of the table

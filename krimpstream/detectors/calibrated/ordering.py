@@ -11,9 +11,8 @@ import math
 import numpy as np
 
 from krimpstream._utils.arrays import Codes, Floats, Ints
-from krimpstream._utils.kernel import kernel, subkernel
+from krimpstream._utils.kernel import kernel, subkernel, wide
 from krimpstream.detectors.calibrated.columns import item_supports
-from krimpstream.mining.hints import wide
 from krimpstream.transactions.flat import FlatRows
 
 PRIOR_ROWS = 16.0  # the weight of the challenger's first guess

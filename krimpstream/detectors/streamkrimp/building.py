@@ -4,7 +4,7 @@ from typing import cast
 
 import numpy as np
 
-from krimpstream.codetables.krimp import quiet_krimp
+from krimpstream.codetables.krimp import run_krimp
 from krimpstream.codetables.slim import slim
 from krimpstream.codetables.small import small_krimp
 from krimpstream.codetables.table import CodeTable
@@ -27,9 +27,7 @@ def krimp_table(head: FlatRows, start: int, min_support: float, candidates: str)
     rows = Transactions._from_flat(head, _CODES)
     affordable = min(AUTO_CANDIDATES, AUTO_WORK // (len(head.codes) + 1) + 1)
     budget = affordable if candidates == "auto" else MAX_CANDIDATES
-    # A head is done in milliseconds, which is too soon for more threads to pay.
-    table = quiet_krimp(rows, min_support=support, candidates=candidates, max_candidates=budget, threads=1)
-    return _as_head(table, start)
+    return _as_head(run_krimp(rows, support, candidates, budget), start)
 
 
 def slim_table(head: FlatRows, start: int) -> HeadTable:

@@ -11,9 +11,9 @@ from krimpstream._utils.arrays import Codes, Floats, Words
 from krimpstream._utils.kernel import kernel
 from krimpstream._utils.options import check_choice, check_count, check_number
 from krimpstream._utils.storable import storable
-from krimpstream.codetables.choosing import ALGORITHMS
 from krimpstream.codetables.contrast import differences
 from krimpstream.codetables.krimp import CANDIDATES
+from krimpstream.codetables.summary import ALGORITHMS
 from krimpstream.codetables.table import CodeTable
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Change, Reason

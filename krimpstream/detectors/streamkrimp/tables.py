@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from krimpstream._utils.arrays import Codes, Floats, Ints, Words
-from krimpstream._utils.kernel import kernel, subkernel, trailing_zeros
+from krimpstream._utils.kernel import NONE, ONE, kernel, subkernel, trailing_zeros
 from krimpstream._utils.storable import storable
 from krimpstream.codetables.table import CodeTable
-from krimpstream.mining.bitsets import NONE, ONE
 from krimpstream.transactions import Vocabulary
 from krimpstream.transactions.flat import FlatRows
 
