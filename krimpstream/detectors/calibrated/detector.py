@@ -1,32 +1,26 @@
-"""CalibratedStreamKrimp: the watch, the following of a suspected change, and the settling of it."""
+"""CalibratedStreamKrimp: the options, and the record of what its engine finds."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from krimpstream._utils.arrays import Codes
-from krimpstream._utils.options import check_count, check_number
+from krimpstream._utils.options import check_choice, check_count, check_number
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.calibrated.boundary import sharpen
-from krimpstream.detectors.calibrated.budget import LOOK_ROWS
-from krimpstream.detectors.calibrated.contrast import Contrast
-from krimpstream.detectors.calibrated.history import Stretch
-from krimpstream.detectors.calibrated.reasons import Explanation, explain, size_of
-from krimpstream.detectors.calibrated.regimes import Regimes, sample
-from krimpstream.detectors.calibrated.suspect import Suspect
-from krimpstream.detectors.calibrated.watch import SEARCH_ROWS, Watch
+from krimpstream.detectors.calibrated.constants import KEPT_ALERTS, TABLE_ROWS
+from krimpstream.detectors.calibrated.regimes import sample
+from krimpstream.detectors.calibrated.untimed.engine import UntimedEngine
 from krimpstream.detectors.protocol import Detector
-from krimpstream.detectors.results import Change, Reason
+from krimpstream.detectors.results import Alert, Change, Episode, Segmentation
 from krimpstream.transactions import Transactions
-from krimpstream.transactions.flat import FlatRows, concatenate
+from krimpstream.transactions.flat import FlatRows
 
 if TYPE_CHECKING:
     from krimpstream.codetables.table import CodeTable
-
-TABLE_ROWS = 1024
-_PIECE_ROWS = 512  # taken into the history at a time, so that a large batch does not swell it
 
 
 @storable("calibrated")
@@ -45,6 +39,8 @@ class CalibratedStreamKrimp(Detector):
         The number of latest rows held. More finds fainter changes, and takes more memory.
     seed
         Accepted as by every detector. This one draws no random numbers.
+    clock
+        "auto" uses the rows' times if they have any; "off" looks at the order of the rows alone.
 
     Examples
     --------
@@ -63,10 +59,16 @@ class CalibratedStreamKrimp(Detector):
     """
 
     method = "calibrated"
-    _stored = "rows_per_false_alarm min_effect history seed _watch _suspect _regimes _steady_from"
+    _stored = "rows_per_false_alarm min_effect history seed clock _untimed _alerts _news"
 
     def __init__(
-        self, *, rows_per_false_alarm: float = 1_000_000, min_effect: float = 0.0, history: int = 16_384, seed: int = 0
+        self,
+        *,
+        rows_per_false_alarm: float = 1_000_000,
+        min_effect: float = 0.0,
+        history: int = 16_384,
+        seed: int = 0,
+        clock: str = "auto",
     ) -> None:
         super().__init__()
         check_number("rows_per_false_alarm", rows_per_false_alarm, least=1)
@@ -74,110 +76,43 @@ class CalibratedStreamKrimp(Detector):
         self.min_effect = check_number("min_effect", min_effect)
         self.history = check_count("history", history, least=256)
         self.seed = check_count("seed", seed, least=0)
-        self._watch = Watch(self.history, float(rows_per_false_alarm))
-        self._suspect: Suspect | None = None
-        self._regimes = Regimes()
-        self._steady_from = 0  # where the last change was complete
+        self.clock = check_choice("clock", clock, ("auto", "off"))
+        self._untimed = UntimedEngine(self.history, float(rows_per_false_alarm), self.min_effect)
+        self._alerts: list[Alert] = []
+        self._news: list[Alert | Change | Episode] = []
+
+    def result(self) -> Segmentation:
+        """The segmentation so far. Asking changes no later result."""
+        result = replace(super().result(), alerts=list(self._alerts))
+        return self._untimed.completed(result, self._vocabulary)
 
     def _consume(self, rows: FlatRows) -> None:
-        history, scan = self._watch.history, self._watch.scan
-        code_limit, count = self._vocabulary.code_limit, rows.row_count
-        scan.reserve(code_limit)
-        for start in range(0, count, _PIECE_ROWS):
-            piece = rows if count <= _PIECE_ROWS else rows.span(start, start + _PIECE_ROWS)
-            history.append(piece, code_limit, scan.stop - self.history)
-            while scan.stop < history.stop:
-                self._step()
+        for finding in self._untimed.consume(rows, self._vocabulary):
+            if isinstance(finding, Alert):
+                self._news.append(self._record_alert(finding))
+            else:
+                self._settle(finding.change, finding.regime, self._code_table(finding.rows))
+                self._news.append(self._changes[-1])
+            del self._news[:-KEPT_ALERTS]
 
-    def _step(self) -> None:
-        """Scan to the next row at which there is something to do, and do it."""
-        watch, suspect = self._watch, self._suspect
-        pause = watch.next_search() if suspect is None else min(watch.next_search(), suspect.review_at)
-        suspicion = watch.scan.advance(watch.history, pause)
-        alarm = None if suspicion is None else watch.check(suspicion)
-        if alarm is None and watch.scan.stop % SEARCH_ROWS == 0:
-            alarm = watch.search()
-        if alarm is not None:
-            self._on_alarm(alarm)
-        if self._suspect is not None and watch.scan.stop >= self._suspect.review_at:
-            self._suspect.review(self._segment(), self.history)
-            self._act_on_verdict(self._suspect)
+    def _record_alert(self, alert: Alert) -> Alert:
+        """Give an alert its times. One fires at a time, and the `row` of a resolved one says when it was resolved."""
+        now = self._time_of(alert.row - 1)
+        if alert.status == "firing":
+            self._alerts.append(replace(alert, time=now, start_time=self._time_of(alert.start)))
+        else:
+            self._alerts[-1] = replace(self._alerts[-1], status="resolved", end_time=now)
+        if not self._keeps_everything:
+            del self._alerts[:-KEPT_ALERTS]
+        return self._alerts[-1]
 
-    def _on_alarm(self, contrast: Contrast) -> None:
-        now = self._watch.scan.stop
-        first_row = now - contrast.count
-        contrast = sharpen(contrast)
-        row = first_row + contrast.split
-        if self.min_effect and size_of(explain(contrast)) < self.min_effect:
-            self._watch.scan.floor = now
-            return
-        if self._suspect is not None:
-            if self._suspect.absorbs(self._segment(), contrast, self.history):
-                self._watch.restart(row)
-                return
-            if not self._close(self._suspect, row):  # the alarm was raised against what is now dismissed
-                self._dismiss(self._suspect)
-                return
-        self._suspect = Suspect(contrast, first_row)
-        self._watch.restart(row)
-        self._act_on_verdict(self._suspect)
+    def _time_of(self, row: int) -> datetime | None:
+        time = self._times.get(row)
+        return None if time is None else np.datetime64(time, "us").item()
 
-    def _act_on_verdict(self, suspect: Suspect) -> None:
-        if suspect.verdict == "settled" and self._close(suspect, self._watch.scan.stop):
-            self._suspect = None
-            self._watch.restart(self._steady_from)
-        elif suspect.verdict != "open":
-            self._dismiss(suspect)
-
-    def _dismiss(self, suspect: Suspect) -> None:
-        """The suspect's rows rejoin the segment, as rows to compare with and no longer as rows to test."""
-        self._suspect = None
-        self._watch.scan.floor = suspect.seen_at
-        self._watch.restart(self._steady_from)
-
-    def _close(self, suspect: Suspect, until: int) -> bool:
-        """Settle the suspect on the rows up to `until`, unless it turns out too small, or a burst."""
-        burstier = self._watch.fresh_dispersion(urgent=True) > 1.25 * suspect.stream_dispersion
-        contrast = self._contrast(suspect, until)
-        explanations, before = explain(contrast), contrast.rows.span(0, contrast.split)
-        if size_of(explanations) < self.min_effect or (burstier and not self._watch.outlasts_bursts(contrast)):
-            return False
-        regime = self._regimes.identify(before, self._watch.dispersion, self.min_effect)
-        self._regimes.remember(regime, before, [explanation.itemset for explanation in explanations[:3]])
-        self._settle(self._change(suspect, explanations), regime, self._code_table(before))
-        # The end of a drift is only an estimate, and its last traces must not pass for a change of their own.
-        self._steady_from = suspect.end + min(suspect.end - suspect.start, 2 * (until - suspect.end)) // 4
-        return True
-
-    def _contrast(self, suspect: Suspect, until: int) -> Contrast:
-        """The rows before the change against those after it, without those of a drift."""
-        segment = self._segment()
-        before = segment.between(segment.start, suspect.start)
-        if not before.row_count or (segment.start > self._steady_from and before.row_count < suspect.before.row_count):
-            before = suspect.before
-        after = segment.between(min(suspect.end, until - max((until - suspect.start) // 4, 1)), until)
-        rows = concatenate([before, after])
-        return Contrast(rows, before.row_count, segment.stream_dispersion, suspect.patterns).with_challengers()
-
-    def _change(self, suspect: Suspect, explanations: list[Explanation]) -> Change:
-        return Change(
-            row=(suspect.start + suspect.end + 1) // 2,
-            detected_at=self._watch.scan.stop - 1,
-            kind="gradual" if suspect.start < suspect.end else "abrupt",
-            start=suspect.start,
-            end=suspect.end,
-            bits_per_row=size_of(explanations),
-            reasons=tuple(
-                Reason(self._vocabulary.itemset(each.itemset), each.before, each.after, each.bits)
-                for each in explanations
-            ),
-        )
-
-    def _segment(self) -> Stretch:
-        """The rows since the last settled change, as far as the history holds them."""
-        watch = self._watch
-        start = max(self._steady_from, watch.scan.stop - self.history)
-        return Stretch(watch.history.rows(start, watch.scan.stop), start, watch.dispersion)
+    def _take_news(self) -> list[Alert | Change | Episode]:
+        news, self._news = self._news, []
+        return news
 
     def _code_table(self, rows: FlatRows) -> CodeTable:
         from krimpstream.codetables.summary import summarise
@@ -185,28 +120,20 @@ class CalibratedStreamKrimp(Detector):
         return summarise(Transactions._from_flat(sample(rows, TABLE_ROWS), self._vocabulary))
 
     def _open_segment(self) -> tuple[int, CodeTable]:
-        rows = self._segment().rows
-        return self._regimes.identify(rows, self._watch.dispersion, self.min_effect), self._code_table(rows)
+        regime, rows = self._untimed.open_segment()
+        return regime, self._code_table(rows)
 
     def _pending_change(self) -> Change | None:
-        if self._suspect is None:
-            return None
-        explanations = explain(self._contrast(self._suspect, self._consumed))
-        return self._change(self._suspect, explanations) if size_of(explanations) >= self.min_effect else None
+        return self._untimed.pending_change(self._vocabulary)
 
     def _counters(self) -> dict[str, float]:
-        return {"burstiness": self._watch.dispersion}
+        return self._untimed.counters()
 
     def _earliest_change(self) -> int:
-        oldest = self._consumed - self.history
-        return oldest if self._suspect is None else min(oldest, int(self._suspect.trace.rows[0]))
+        return self._untimed.earliest_change()
 
     def _rows_to_next_decision(self) -> int:
-        return LOOK_ROWS - self._consumed % LOOK_ROWS
+        return self._untimed.rows_to_next_decision()
 
     def _codes_in_use(self) -> Codes:
-        parts = [self._watch.history.rows(max(self._consumed - self.history, 0), self._consumed).codes]
-        if self._suspect is not None:
-            named = [code for itemset in (*self._suspect.patterns, *self._suspect.marker.itemsets) for code in itemset]
-            parts += [self._suspect.before.codes, np.array(named, np.int32)]
-        return np.concatenate([*parts, self._regimes.codes()])
+        return self._untimed.codes_in_use()

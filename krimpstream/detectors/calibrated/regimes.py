@@ -7,10 +7,10 @@ import numpy as np
 from krimpstream._utils.arrays import Codes, Ints
 from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.columns import Itemset, item_supports
-from krimpstream.detectors.calibrated.contrast import Contrast
 from krimpstream.detectors.calibrated.history import History, packed
-from krimpstream.detectors.calibrated.reasons import explain, size_of
-from krimpstream.detectors.calibrated.saving import item_prices, savings
+from krimpstream.detectors.calibrated.untimed.contrast import Contrast
+from krimpstream.detectors.calibrated.untimed.reasons import explain, size_of
+from krimpstream.detectors.calibrated.untimed.saving import item_prices, savings
 from krimpstream.transactions.flat import FlatRows, concatenate
 
 KEPT_REGIMES = 32
@@ -52,7 +52,7 @@ class Regimes:
         self.count = 0
         self.telltales: list[Itemset] = []  # reasons of past changes: named already, so cheap to test
 
-    def identify(self, rows: FlatRows, stream_dispersion: float, min_effect: float) -> int:
+    def identify(self, rows: FlatRows, stream_dispersion: float, min_effect: float = 0.0) -> int:
         """The number of a regime that `rows` cannot be told from, else a new one. Never that of the segment before."""
         if not rows.row_count:
             return self.count

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes, Floats, Ints
 from krimpstream._utils.kernel import kernel, subkernel, wide
-from krimpstream.detectors.calibrated.challengers import KEPT, Challenger
 from krimpstream.detectors.calibrated.columns import item_supports
-from krimpstream.detectors.calibrated.saving import could_save, item_prices, saving, size_price
+from krimpstream.detectors.calibrated.untimed.challengers import KEPT, Challenger
+from krimpstream.detectors.calibrated.untimed.saving import could_save, item_prices, saving, size_price
 from krimpstream.transactions.flat import FlatRows, offsets_of
 
 LONGEST_ROW = 48  # longer rows are passed over: their pairs cost time by the square

@@ -9,7 +9,7 @@ import numpy as np
 
 from krimpstream._utils.arrays import Codes, Flags, Floats, Ints
 from krimpstream._utils.kernel import kernel
-from krimpstream.detectors.calibrated.saving import BITS_PER_NAT
+from krimpstream.detectors.calibrated.untimed.saving import BITS_PER_NAT
 from krimpstream.transactions.flat import FlatRows
 
 LAGS = 1 << np.arange(8)

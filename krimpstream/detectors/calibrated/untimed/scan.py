@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from krimpstream._utils.arrays import Codes, Floats, grown
 from krimpstream._utils.kernel import kernel, subkernel, wide
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.calibrated.budget import LEAST_REFERENCE, LOOK_ROWS, LOOKS_PER_WINDOW, item_budget
 from krimpstream.detectors.calibrated.history import History
-from krimpstream.detectors.calibrated.saving import could_save, saving
+from krimpstream.detectors.calibrated.untimed.budget import LEAST_REFERENCE, LOOK_ROWS, LOOKS_PER_WINDOW, item_budget
+from krimpstream.detectors.calibrated.untimed.saving import could_save, saving
 
 _NOISE_BITS = 2.0  # an item's saving counts towards the screen from here
 _FEW_BURSTS = 32

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from krimpstream._utils.arrays import Floats, Ints
-from krimpstream.detectors.calibrated.bursts import discounted, feature_dispersions
-from krimpstream.detectors.calibrated.challengers import find_challengers
 from krimpstream.detectors.calibrated.columns import Itemset, count_flags, item_supports, itemset_flags
-from krimpstream.detectors.calibrated.saving import item_prices, savings, size_price
+from krimpstream.detectors.calibrated.untimed.bursts import discounted, feature_dispersions
+from krimpstream.detectors.calibrated.untimed.challengers import find_challengers
+from krimpstream.detectors.calibrated.untimed.saving import item_prices, savings, size_price
 from krimpstream.transactions.flat import FlatRows
 
 ITEMS_WEIGHED = 64

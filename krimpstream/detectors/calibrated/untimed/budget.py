@@ -6,7 +6,8 @@ chances add up to less than one in `rows_per_false_alarm` rows.
 
 import math
 
-LOOK_ROWS = 8  # the stream is looked at this often, and the shortest window is this long
+from krimpstream.detectors.calibrated.constants import LOOK_ROWS
+
 LOOKS_PER_WINDOW = 4  # longer windows are looked at this often while they fill
 LEAST_REFERENCE = 8  # rows that must precede a window
 

@@ -7,7 +7,7 @@ import numpy as np
 from krimpstream._utils.arrays import Flags, Ints
 from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.columns import Itemset, itemset_flags
-from krimpstream.detectors.calibrated.contrast import Contrast
+from krimpstream.detectors.calibrated.untimed.contrast import Contrast
 from krimpstream.transactions.flat import FlatRows
 
 _STEPS_PER_BIT = 16  # whole-number weights add up the same on every machine

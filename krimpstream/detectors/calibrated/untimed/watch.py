@@ -6,16 +6,16 @@ from itertools import pairwise
 import numpy as np
 
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.calibrated.boundary import locate
-from krimpstream.detectors.calibrated.budget import LOOKS_PER_WINDOW, itemset_budget, order_budget
-from krimpstream.detectors.calibrated.bursts import feature_dispersions, stream_dispersion
-from krimpstream.detectors.calibrated.challengers import BREADTH, find_challengers
-from krimpstream.detectors.calibrated.contrast import Contrast
 from krimpstream.detectors.calibrated.history import History
-from krimpstream.detectors.calibrated.marker import fit_marker
-from krimpstream.detectors.calibrated.ordering import order_saving
-from krimpstream.detectors.calibrated.partners import find_partners
-from krimpstream.detectors.calibrated.scan import STREAM_DISPERSION, Scan, Suspicion
+from krimpstream.detectors.calibrated.untimed.boundary import locate
+from krimpstream.detectors.calibrated.untimed.budget import LOOKS_PER_WINDOW, itemset_budget, order_budget
+from krimpstream.detectors.calibrated.untimed.bursts import feature_dispersions, stream_dispersion
+from krimpstream.detectors.calibrated.untimed.challengers import BREADTH, find_challengers
+from krimpstream.detectors.calibrated.untimed.contrast import Contrast
+from krimpstream.detectors.calibrated.untimed.marker import fit_marker
+from krimpstream.detectors.calibrated.untimed.ordering import order_saving
+from krimpstream.detectors.calibrated.untimed.partners import find_partners
+from krimpstream.detectors.calibrated.untimed.scan import STREAM_DISPERSION, Scan, Suspicion
 
 SEARCH_ROWS = 128  # itemsets are searched for this often in a young segment, and in windows from this size
 _LONGEST_SEARCH_PERIOD = 1024

@@ -4,13 +4,13 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from krimpstream.detectors.calibrated import boundary, bursts, ordering
-from krimpstream.detectors.calibrated.challengers import find_challengers
 from krimpstream.detectors.calibrated.columns import item_supports, itemset_flags
 from krimpstream.detectors.calibrated.history import History
-from krimpstream.detectors.calibrated.partners import find_partners
-from krimpstream.detectors.calibrated.saving import item_prices, savings, size_price
-from krimpstream.detectors.calibrated.scan import Scan
+from krimpstream.detectors.calibrated.untimed import boundary, bursts, ordering
+from krimpstream.detectors.calibrated.untimed.challengers import find_challengers
+from krimpstream.detectors.calibrated.untimed.partners import find_partners
+from krimpstream.detectors.calibrated.untimed.saving import item_prices, savings, size_price
+from krimpstream.detectors.calibrated.untimed.scan import Scan
 from krimpstream.transactions.flat import FlatRows, offsets_of
 from tests.naive import calibrated as naive
 

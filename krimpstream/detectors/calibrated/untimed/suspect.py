@@ -4,15 +4,22 @@ import numpy as np
 
 from krimpstream._utils.arrays import Flags
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.calibrated.boundary import sharpen
-from krimpstream.detectors.calibrated.budget import LOOK_ROWS
-from krimpstream.detectors.calibrated.bursts import LONGEST_BURST, feature_dispersions
 from krimpstream.detectors.calibrated.columns import Itemset, itemset_flags
-from krimpstream.detectors.calibrated.contrast import Contrast
 from krimpstream.detectors.calibrated.history import Stretch
-from krimpstream.detectors.calibrated.marker import fit_marker
 from krimpstream.detectors.calibrated.regimes import sample
-from krimpstream.detectors.calibrated.shape import Shapes, Trace, block_edges, fit_shapes, level_bits, trace_from
+from krimpstream.detectors.calibrated.untimed.boundary import sharpen
+from krimpstream.detectors.calibrated.untimed.budget import LOOK_ROWS
+from krimpstream.detectors.calibrated.untimed.bursts import LONGEST_BURST, feature_dispersions
+from krimpstream.detectors.calibrated.untimed.contrast import Contrast
+from krimpstream.detectors.calibrated.untimed.marker import fit_marker
+from krimpstream.detectors.calibrated.untimed.shape import (
+    Shapes,
+    Trace,
+    block_edges,
+    fit_shapes,
+    level_bits,
+    trace_from,
+)
 from krimpstream.transactions.flat import concatenate
 
 PLAIN_GAP = 0.35  # a change that shows in this share of the rows at once is no start of a drift

@@ -8,7 +8,7 @@ import numpy as np
 from krimpstream._utils.arrays import Floats, Ints, Words
 from krimpstream._utils.kernel import kernel, popcount, subkernel
 from krimpstream.detectors.calibrated.columns import Itemset, item_columns, item_supports
-from krimpstream.detectors.calibrated.saving import could_save, item_prices, saving, size_price
+from krimpstream.detectors.calibrated.untimed.saving import could_save, item_prices, saving, size_price
 from krimpstream.transactions.flat import FlatRows
 
 # By size: itemsets are made of this many of the items that vary most. Each size has a few thousand.

@@ -159,7 +159,7 @@ def test_public_streams(data_dir, name):
 
 
 def test_the_christmas_range_is_a_reason_in_autumn(data_dir):
-    changes = ks.detect(ks.read(data_dir / "baskets" / "online-retail.csv.gz")).changes
+    changes = ks.detect(ks.read(data_dir / "baskets" / "online-retail.csv.gz"), clock="off").changes
     autumn = [change for change in changes if "2011-09" <= change.time.isoformat() < "2011-12"]
     assert len(changes) <= 36
     assert any("CHRISTMAS" in item for change in autumn for reason in change.reasons for item in reason.items)

@@ -7,7 +7,7 @@ import numpy as np
 
 from krimpstream._utils.arrays import Flags, Floats, Ints
 from krimpstream._utils.kernel import kernel
-from krimpstream.detectors.calibrated.contrast import Contrast
+from krimpstream.detectors.calibrated.untimed.contrast import Contrast
 
 _ROUNDS = 3
 _SEARCHED_WINDOW = 96  # shorter windows hold too few rows to place a change by itemsets

@@ -6,7 +6,7 @@ import numpy as np
 
 from krimpstream._utils.arrays import Flags, Floats
 from krimpstream.detectors.calibrated.columns import Itemset, count_flags, itemset_flags
-from krimpstream.detectors.calibrated.contrast import Contrast
+from krimpstream.detectors.calibrated.untimed.contrast import Contrast
 
 MOST_REASONS = 24
 _LONGEST = 8

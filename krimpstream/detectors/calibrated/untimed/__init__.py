@@ -1,0 +1,1 @@
+"""The engine for streams without times: the row number is the only clock."""
