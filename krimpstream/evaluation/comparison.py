@@ -48,6 +48,12 @@ class Comparison:
         The true changes and how near a hit must be, or None if they are not known.
     notes
         Where the known changes came from, and whether the rows were reordered.
+
+    Examples
+    --------
+    >>> comparison = compare([["tea"]] * 300 + [["coffee"]] * 300, ["streamkrimp"], changes=[300])
+    >>> comparison.rows, comparison.known_changes, comparison.margin
+    (600, [300], 75)
     """
 
     rows: int

@@ -34,6 +34,13 @@ class Run:
         The score of a finished run on a stream with known changes, else None.
     notes
         Windows that were scaled down, the method's warnings, and why it stopped or failed.
+
+    Examples
+    --------
+    >>> import krimpstream as ks
+    >>> (run,) = ks.compare([["tea"]] * 300 + [["coffee"]] * 300, ["calibrated"], changes=[300]).methods
+    >>> run.method, run.status, run.score.hits
+    ('calibrated', 'finished', 1)
     """
 
     method: str

@@ -28,6 +28,12 @@ class Score:
         For each run, the share of rows that belong to the largest true segment inside their reported segment.
     regimes_right
         The number of runs whose segments are grouped into regimes exactly as the true ones are.
+
+    Examples
+    --------
+    >>> total = Score(errors=(0, 4), false=2) + Score(errors=(1,), missed=1)
+    >>> total.precision, total.recall, total.boundary_error
+    (0.6, 0.75, 1)
     """
 
     missed: int = 0

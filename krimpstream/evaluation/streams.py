@@ -33,6 +33,11 @@ class Stream:
         For each segment, the number of the distribution that it was drawn from.
     margin
         A reported change at most this many rows from a true one is a hit.
+
+    Examples
+    --------
+    >>> Stream([["tea"]] * 300 + [["coffee"]] * 100, changes=[300], regimes=[0, 1], margin=10)
+    Stream(400 rows, 1 changes, margin 10)
     """
 
     rows: Any

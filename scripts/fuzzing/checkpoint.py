@@ -10,42 +10,25 @@ import faulthandler
 import gzip
 import json
 import random
+import re
 import sys
 import time
 import warnings
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from krimpstream.errors import StorageError
-from krimpstream.runtime.checkpoint import from_bytes
+from krimpstream.runtime.checkpoint import HEADER, from_bytes
+from krimpstream.runtime.migrations import VERSION
+from tests.runtime.envelope import body_of, plain_body, sealed
 
-ROOT = Path(__file__).parents[2]
-
-from tests.runtime.envelope import body_of, plain_body, sealed  # noqa: E402
-
-FIXTURES = ROOT / "tests" / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "tests" / "fixtures"
+RECORD = re.compile(rb'\{"[a-z]+":[^\n]*')
 SLOWEST_SECONDS = 5.0
-ODD_VALUES: list[Any] = [
-    None,
-    True,
-    0,
-    -1,
-    2**31,
-    2**63,
-    -(2**70),
-    1e308,
-    "",
-    "|O",
-    "<U9",
-    "<f16",
-    "<M8",
-    "F",
-    "\0",
-    [],
-    {},
-    [[]],
-]
+ODD_VALUES: list[Any] = [None, True, 0, -1, 2**31, 2**63, -(2**70), 1e308, "", "\0", [], {}, [[]]]
+ODD_VALUES += ["|O", "<U9", "<f16", "<M8", "F"]
 TAGS = ["array", "scalar", "object", "same", "dict", "set", "tuple", "deque", "item", "generator", "timedelta"]
 
 
@@ -67,27 +50,31 @@ def random_slot(tree: Any, rng: random.Random) -> tuple[Any, Any]:
         tree = tree[key]
 
 
-def damaged_tree(plain: bytes, rng: random.Random) -> bytes:
-    line, _, arrays = plain.partition(b"\n")
-    tree = json.loads(line)
+def damaged_record(plain: bytes, rng: random.Random) -> bytes:
+    """Change values in one line of JSON. Arrays' bytes lie between the lines, so a line is known by parsing."""
+    lines = list(RECORD.finditer(plain))
+    while True:
+        line = rng.choice(lines)
+        with suppress(ValueError):
+            tree = json.loads(line[0])
+            break
     for _ in range(rng.randint(1, 2)):
-        root = tree["state"] if isinstance(tree.get("state"), dict) and tree["state"] and rng.random() < 0.98 else tree
-        (parent, key), (other, other_key) = random_slot(root, rng), random_slot(root, rng)
+        (parent, key), (other, other_key) = random_slot(tree, rng), random_slot(tree, rng)
         if rng.random() < 0.15 and len(parent) > 1:
             del parent[key]
         else:
             new = rng.choice([rng.choice(ODD_VALUES), other[other_key], {rng.choice(TAGS): parent[key]}])
             parent[key] = json.loads(json.dumps(new))
-    return json.dumps(tree).encode() + b"\n" + arrays
+    return plain[: line.start()] + json.dumps(tree).encode() + plain[line.end() :]
 
 
 def damaged(data: bytes, plain: bytes, rng: random.Random) -> bytes:
-    layer = rng.random()
+    layer, (_, version) = rng.random(), HEADER.unpack_from(data)
     if layer < 0.05:
         return damaged_bytes(data, rng)
     if layer < 0.1:
-        return sealed(damaged_bytes(body_of(data), rng), rng.choice([0, 1, 1, 1, 2]))
-    return sealed(gzip.compress((damaged_bytes if layer < 0.35 else damaged_tree)(plain, rng), 0), 1)
+        return sealed(damaged_bytes(body_of(data), rng), rng.randrange(VERSION + 2))
+    return sealed(gzip.compress((damaged_bytes if layer < 0.35 else damaged_record)(plain, rng), 0), version)
 
 
 def outcome(data: bytes) -> str:

@@ -17,10 +17,9 @@ from typing import Any
 import krimpstream as ks
 from krimpstream.detectors.methods import METHODS, make_detector
 from krimpstream.runtime.migrations import VERSION
+from tests.runtime import fixture_stream as stream
 
 ROOT = Path(__file__).parents[2]
-
-from tests.runtime import fixture_stream as stream  # noqa: E402
 
 
 def write_detectors(folder: Path) -> dict[str, Any]:
@@ -33,7 +32,10 @@ def write_detectors(folder: Path) -> dict[str, Any]:
     keyed = ks.KeyedDetector()
     keyed.update_many(stream.ROWS[: stream.SAVED_AT], stream.KEYS[: stream.SAVED_AT])
     keyed.save(folder / "keyed.ks")
-    return {**expected, "keyed": stream.keyed_outcome(keyed)}
+    timed = ks.CalibratedStreamKrimp()
+    stream.feed_timed(timed, stream.TIMED_SAVED_AT)
+    timed.save(folder / "timed.ks")
+    return {**expected, "keyed": stream.keyed_outcome(keyed), "timed": stream.timed_outcome(timed)}
 
 
 def write_watch_states(folder: Path) -> dict[str, Any]:
@@ -63,7 +65,7 @@ def main() -> None:
     parser.add_argument("--force", action="store_true", help="replace the files of a version that is not yet released")
     folder = ROOT / "tests" / "fixtures" / f"v{VERSION}"
     if not parser.parse_args().force and folder.exists():
-        parser.error(f"{folder} exists; raise VERSION in krimpstream/runtime/migrations.py, or give --force")
+        parser.error(f"{folder} exists; raise VERSION in krimpstream/runtime/migrations, or give --force")
     folder.mkdir(parents=True, exist_ok=True)
     expected = write_detectors(folder) | write_watch_states(folder) | write_code_table(folder)
     lines = (f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in expected.items())

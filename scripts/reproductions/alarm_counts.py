@@ -1,12 +1,17 @@
-"""What the reproductions of the classic papers share: random walks, counting alarms, and the command line."""
+"""What the reproductions of the classic papers share: random walks, counting alarms, and tolerances."""
 
 import argparse
+import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scripts.scoring.suite import seed_range
+
+# A paper gives one run. Ours may be worse by this many standard errors of the difference between the two counts.
+STANDARD_ERRORS = 3
 
 
 class Counts(NamedTuple):
@@ -38,12 +43,28 @@ def random_walk(start: float, low: float, high: float, length: int, step: Callab
     return walk
 
 
+def finds_too_few(ours: float, paper: float, changes: int, runs: int) -> bool:
+    """Whether our mean number of detections is under the paper's by more than binomial noise explains."""
+    share = ((ours + paper) / 2 + 1) / (changes + 2)
+    return paper - ours > STANDARD_ERRORS * math.sqrt(changes * share * (1 - share) * (1 + 1 / runs))
+
+
+def alarms_too_often(ours: float, paper: float, runs: int) -> bool:
+    """Whether our mean number of false alarms is over the paper's by more than Poisson noise explains."""
+    return ours - paper > STANDARD_ERRORS * math.sqrt((ours + paper) / 2 * (1 + 1 / runs))
+
+
+def exit_if_any(failures: Sequence[str]) -> None:
+    if failures:
+        sys.exit(f"outside the tolerances: {'; '.join(failures)}")
+
+
 def beside(ours: float, paper: float) -> str:
     return f"{round(ours, 1):g} ({paper:g})"
 
 
 def parser_for(description: Any) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--quick", action="store_true", help="one seed and short streams: a check, not a result")
+    parser.add_argument("--quick", action="store_true", help="one seed and a few of the streams")
     parser.add_argument("--seeds", default="0-2", type=seed_range, help="first-last (default: 0-2)")
     return parser

@@ -2,7 +2,7 @@
 
     python -m scripts.reproductions.dasu [--quick] [--seeds 0-2] [--figure hole.png]
 
-With --quick, each stream has 3 changes and not 99, and only the first line of each table is run.
+The exit status is 1 if a line is outside the tolerances. With --quick, only the last line of each table is run.
 """
 
 import zlib
@@ -14,13 +14,30 @@ import numpy as np
 import krimpstream as ks
 from krimpstream._utils.arrays import Floats
 from krimpstream.detectors.kdq.tree import Tree, build_tree
-from scripts.reproductions.alarm_counts import Counts, beside, count_alarms, mean_counts, parser_for, random_walk
+from scripts.reproductions.alarm_counts import (
+    Counts,
+    alarms_too_often,
+    beside,
+    count_alarms,
+    exit_if_any,
+    finds_too_few,
+    mean_counts,
+    parser_for,
+    random_walk,
+)
 from scripts.scoring.suite import markdown
 
 KDQ: dict[str, Any] = {"windows": 10_000, "alpha": 0.01, "persistence": 0.05, "bootstraps": 500, "cell_points": 100}
 # The paper asks 1,000 samples for an alpha of 0.0002, which can only give the largest, as 0.001 does.
 KDQ_1D: dict[str, Any] = {"windows": 1000, "alpha": 0.001, "bootstraps": 1000}
 KIFER: dict[str, Any] = {"windows": 1000, "horizon": 20_000, "alpha": 0.05}
+
+CHANGES = 99
+# docs/reproductions.md explains these. They are printed, but do not fail the run.
+KNOWN_SHORTFALLS = {
+    *(("U(0.01)", setting) for setting in ("statistic=phi", "statistic=xi", "kdq")),
+    ("U(0.02)", "kdq"),
+}
 
 # A line: the kind of stream, its step, what differs from the settings above, and the paper's counts.
 Line = tuple[str, float, dict[str, Any], tuple[int, int, int, int]]
@@ -161,14 +178,20 @@ def run(line: Line, groups: int, seed: int) -> Counts:
     return count_alarms(alarms, starts[1:], 2 * np.max(detector.windows))
 
 
-def table(lines: list[Line], groups: int, seeds: range) -> str:
-    cells = []
+def table(lines: list[Line], seeds: range) -> tuple[str, list[str]]:
+    """The table, and its lines that are outside the tolerances."""
+    cells, failures = [], []
     for line in lines:
         kind, step, options, paper = line
-        ours = mean_counts([run(line, groups, seed) for seed in seeds])
-        setting = ", ".join(f"{name}={value}" for name, value in options.items())
-        cells.append([f"{kind}({step})", setting or "kdq", *map(beside, ours, paper)])
-    return markdown(["stream", "setting", *Counts._fields], cells)
+        ours, theirs = mean_counts([run(line, CHANGES + 1, seed) for seed in seeds]), Counts(*paper)
+        stream, setting = f"{kind}({step})", ", ".join(f"{name}={value}" for name, value in options.items()) or "kdq"
+        cells.append([stream, setting, *map(beside, ours, paper)])
+        too_few = finds_too_few(ours.detected, theirs.detected, CHANGES, len(seeds))
+        if too_few and (stream, setting) not in KNOWN_SHORTFALLS:
+            failures.append(f"{stream}, {setting}: detected")
+        if alarms_too_often(ours.false, theirs.false, len(seeds)):
+            failures.append(f"{stream}, {setting}: false")
+    return markdown(["stream", "setting", *Counts._fields], cells), failures
 
 
 def draw_hole(path: str) -> None:
@@ -187,11 +210,14 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--figure", help="where to save Figure 5")
     arguments = parser.parse_args()
+    failures = []
     for title, lines in TABLES.items():
-        body = table(lines[:1], 4, range(1)) if arguments.quick else table(lines, 100, arguments.seeds)
+        body, failed = table(lines[-1:], range(1)) if arguments.quick else table(lines, arguments.seeds)
+        failures += failed
         print(f"### {title}\n\n{body}\n", flush=True)
     if arguments.figure:
         draw_hole(arguments.figure)
+    exit_if_any(failures)
 
 
 if __name__ == "__main__":

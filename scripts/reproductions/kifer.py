@@ -2,7 +2,8 @@
 
     python -m scripts.reproductions.kifer [--quick] [--seeds 0-2]
 
-The first run also simulates 40 thresholds. With --quick, streams have 3 changes and not 99, and one pair of windows.
+The first run also simulates 40 thresholds. The exit status is 1 if a cell is outside the tolerances.
+With --quick, only Figures 1 and 2 are run, for two statistics at the shorter horizon.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -13,10 +14,20 @@ import numpy as np
 import krimpstream as ks
 from krimpstream._utils.arrays import Floats
 from krimpstream.detectors.kifer.statistics import STATISTICS
-from scripts.reproductions.alarm_counts import beside, count_alarms, parser_for, random_walk
+from scripts.reproductions.alarm_counts import (
+    alarms_too_often,
+    beside,
+    count_alarms,
+    exit_if_any,
+    finds_too_few,
+    parser_for,
+    random_walk,
+)
 from scripts.scoring.suite import markdown
 
 GROUP = 20_000
+GROUPS = 100
+WINDOWS = (200, 400, 800, 1600)
 HORIZONS = (20_000, 50_000)
 CONTROL_STREAMS = 5
 FALSE_ALARMS = {20_000: (8, 8, 9.8, 3.6, 7.2), 50_000: (1.4, 0.6, 1.8, 1.6, 1.8)}  # in the order of STATISTICS
@@ -31,8 +42,8 @@ class Figure(NamedTuple):
 
 
 class Scale(NamedTuple):
-    groups: int
-    windows: tuple[int, ...]
+    figures: list[Figure]
+    statistics: tuple[str, ...]
     horizons: tuple[int, ...]
     seeds: range
 
@@ -98,10 +109,10 @@ class NotingKifer(ks.Kifer):
 
 def alarms_by_test(groups: Iterable[Floats], scale: Scale) -> list[list[tuple[int, int]]]:
     """The alarms of each statistic at each horizon. The paper's 0.05 is for each pair, and ours for all together."""
-    alpha = 0.05 * len(scale.windows)
+    alpha = 0.05 * len(WINDOWS)
     detectors = [
-        NotingKifer(windows=scale.windows, statistic=name, horizon=horizon, alpha=alpha)
-        for name in STATISTICS
+        NotingKifer(windows=WINDOWS, statistic=name, horizon=horizon, alpha=alpha)
+        for name in scale.statistics
         for horizon in scale.horizons
     ]
     for points in groups:
@@ -110,49 +121,65 @@ def alarms_by_test(groups: Iterable[Floats], scale: Scale) -> list[list[tuple[in
     return [detector.alarms for detector in detectors]
 
 
-def drifting_groups(figure: Figure, groups: int, seed: int) -> Iterator[Floats]:
+def drifting_groups(figure: Figure, seed: int) -> Iterator[Floats]:
     random = np.random.default_rng([seed, FIGURES.index(figure)])
-    walks = [random_walk(*each, groups, lambda: random.uniform(-figure.drift, figure.drift)) for each in figure.walks]
+    walks = [random_walk(*each, GROUPS, lambda: random.uniform(-figure.drift, figure.drift)) for each in figure.walks]
     return (figure.draw(random, *parameters) for parameters in zip(*walks, strict=True))
 
 
-def on_time_and_not(alarms: list[tuple[int, int]], groups: int) -> tuple[float, float]:
+def on_time_and_not(alarms: list[tuple[int, int]]) -> tuple[float, float]:
     rows, patience = [row for row, _ in alarms], [2 * window for _, window in alarms]
-    counts = count_alarms(rows, range(GROUP, groups * GROUP, GROUP), patience)
+    counts = count_alarms(rows, range(GROUP, GROUPS * GROUP, GROUP), patience)
     return counts.detected, counts.late + counts.false
 
 
-def false_alarm_table(scale: Scale) -> str:
-    controls = (np.random.default_rng(seed).random((scale.groups, GROUP)) for seed in range(CONTROL_STREAMS))
+def false_alarm_table(scale: Scale) -> tuple[str, list[str]]:
+    """Figure 1, and its cells that are outside the tolerances."""
+    controls = (np.random.default_rng(seed).random((GROUPS, GROUP)) for seed in range(CONTROL_STREAMS))
     counts = np.mean([list(map(len, alarms_by_test(groups, scale))) for groups in controls], axis=0)
-    ours = counts.reshape(len(STATISTICS), -1).T
-    lines = [[f"{n:,}", *map(beside, line, FALSE_ALARMS[n])] for n, line in zip(scale.horizons, ours, strict=True)]
-    return markdown(["horizon", *STATISTICS], lines)
+    lines, failures = [], []
+    for horizon, line in zip(scale.horizons, counts.reshape(len(scale.statistics), -1).T, strict=True):
+        lines.append([f"{horizon:,}"])
+        for name, ours in zip(scale.statistics, line, strict=True):
+            paper = FALSE_ALARMS[horizon][STATISTICS.index(name)]
+            lines[-1].append(beside(ours, paper))
+            if alarms_too_often(ours, paper, CONTROL_STREAMS):
+                failures.append(f"Figure 1, {name} at {horizon:,}")
+    return markdown(["horizon", *scale.statistics], lines), failures
 
 
-def detection_table(figure: Figure, scale: Scale) -> str:
-    runs = [alarms_by_test(drifting_groups(figure, scale.groups, seed), scale) for seed in scale.seeds]
-    counts = np.array([[on_time_and_not(alarms, scale.groups) for alarms in run] for run in runs])
-    counts = counts.reshape(len(runs), len(STATISTICS), len(scale.horizons), 2)
-    paper = np.reshape(figure.paper.split(), (len(STATISTICS), len(HORIZONS)))
-    lines = []
-    for number, name in enumerate(STATISTICS):
+def detection_table(figure: Figure, scale: Scale) -> tuple[str, list[str]]:
+    """One of the other figures, and its cells that are outside the tolerances."""
+    runs = [alarms_by_test(drifting_groups(figure, seed), scale) for seed in scale.seeds]
+    counts = np.array([list(map(on_time_and_not, run)) for run in runs])
+    counts = counts.reshape(len(runs), len(scale.statistics), len(scale.horizons), 2)
+    paper = dict(zip(STATISTICS, np.reshape(figure.paper.split(), (-1, len(HORIZONS))), strict=True))
+    lines, failures = [], []
+    for number, name in enumerate(scale.statistics):
         lines.append([name])
-        for column in range(len(scale.horizons)):
+        for column, horizon in enumerate(scale.horizons):
             (on_time, other), by_seed = counts[:, number, column].mean(axis=0), counts[:, number, column, 0]
-            lines[-1] += f"{on_time:.0f}/{other:.0f} ({paper[number, column]})", f"{by_seed.min()}–{by_seed.max()}"
+            lines[-1] += f"{on_time:.0f}/{other:.0f} ({paper[name][column]})", f"{by_seed.min()}–{by_seed.max()}"
+            their_on_time, their_other = map(int, paper[name][column].split("/"))
+            too_few = finds_too_few(on_time, their_on_time, GROUPS - 1, len(runs))
+            if too_few or alarms_too_often(other, their_other, len(runs)):
+                failures.append(f"{figure.title}, {name} at {horizon:,}")
     headings = [heading for n in scale.horizons for heading in (f"size({n // 1000}k, .05)", "on time, by seed")]
-    return markdown(["statistic", *headings], lines)
+    return markdown(["statistic", *headings], lines), failures
 
 
 def main() -> None:
     arguments = parser_for(__doc__).parse_args()
-    scale = Scale(100, (200, 400, 800, 1600), HORIZONS, arguments.seeds)
+    scale = Scale(FIGURES, STATISTICS, HORIZONS, arguments.seeds)
     if arguments.quick:
-        scale = Scale(4, (200,), HORIZONS[:1], range(1))
-    print(f"### Figure 1: false alarms\n\n{false_alarm_table(scale)}\n", flush=True)
-    for figure in FIGURES:
-        print(f"### {figure.title}\n\n{detection_table(figure, scale)}\n", flush=True)
+        scale = Scale(FIGURES[:1], ("ks", "xi"), HORIZONS[:1], range(1))
+    body, failures = false_alarm_table(scale)
+    print(f"### Figure 1: false alarms\n\n{body}\n", flush=True)
+    for figure in scale.figures:
+        body, failed = detection_table(figure, scale)
+        failures += failed
+        print(f"### {figure.title}\n\n{body}\n", flush=True)
+    exit_if_any(failures)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
     python -m scripts.reproductions.qahtan [--quick] [--seeds 0-2]
 
-With --quick, each stream ends after four segments.
+The exit status is 1 if a cell is outside the tolerances. With --quick, only Data3 and Data4 are run.
 """
 
 from itertools import accumulate, pairwise
@@ -11,7 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import krimpstream as ks
-from scripts.reproductions.alarm_counts import Counts, beside, count_alarms, mean_counts, parser_for
+from scripts.reproductions.alarm_counts import (
+    Counts,
+    alarms_too_often,
+    beside,
+    count_alarms,
+    exit_if_any,
+    finds_too_few,
+    mean_counts,
+    parser_for,
+)
 from scripts.scoring.suite import markdown
 
 METHODS: dict[str, dict[str, Any]] = {
@@ -51,9 +60,9 @@ def segments_of(name: str, random: np.random.Generator) -> list[Segment]:
     return [Segment(20_000, 0, random.choice([1, 3, 5, 7, 9])) for _ in range(100)]
 
 
-def run(name: str, seed: int, most_segments: int | None) -> list[Counts]:
+def run(name: str, seed: int) -> list[Counts]:
     random = np.random.default_rng([seed, list(PAPER).index(name)])
-    segments = segments_of(name, random)[:most_segments]
+    segments = segments_of(name, random)
     values = np.concatenate([random.normal(each.mean, each.deviation, each.rows) for each in segments])
     joints = zip(accumulate(each.rows for each in segments), pairwise(segments), strict=False)
     changes = [row for row, (old, new) in joints if old != new or name == "Data1"]
@@ -66,15 +75,27 @@ def cells(counts: Counts, paper: tuple[float, float]) -> list[str]:
     return [beside(precision, paper[0]), beside(100 * counts.detected / (counts.detected + counts.missed), paper[1])]
 
 
+def is_outside(counts: Counts, paper: tuple[float, float], runs: int) -> bool:
+    """Compares our counts with those that the paper's precision and recall would give on as many changes."""
+    changes = round(counts.detected + counts.missed)
+    detected = changes * paper[1] / 100
+    false = detected * (100 / paper[0] - 1)
+    return finds_too_few(counts.detected, detected, changes, runs) or alarms_too_often(counts.false, false, runs)
+
+
 def main() -> None:
     arguments = parser_for(__doc__).parse_args()
-    seeds, most_segments = (range(1), 4) if arguments.quick else (arguments.seeds, None)
-    lines = []
-    for name, paper in PAPER.items():
-        by_method = zip(*(run(name, seed, most_segments) for seed in seeds), strict=True)
-        pairs = (cells(mean_counts(runs), theirs) for runs, theirs in zip(by_method, paper, strict=True))
-        lines.append([name, *(cell for pair in pairs for cell in pair)])
+    seeds, names = (range(1), ["Data3", "Data4"]) if arguments.quick else (arguments.seeds, list(PAPER))
+    lines, failures = [], []
+    for name in names:
+        lines.append([name])
+        by_method = zip(*(run(name, seed) for seed in seeds), strict=True)
+        for method, counts, paper in zip(METHODS, map(mean_counts, by_method), PAPER[name], strict=True):
+            lines[-1] += cells(counts, paper)
+            if is_outside(counts, paper, len(seeds)):
+                failures.append(f"{name}, {method}")
     print(markdown(["data", *(f"{method} {measure}" for method in METHODS for measure in "PR")], lines))
+    exit_if_any(failures)
 
 
 if __name__ == "__main__":

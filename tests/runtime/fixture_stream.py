@@ -12,6 +12,41 @@ ROWS = [
 KEYS = ["north", "south"] * 4500
 SAVED_AT = 6004  # after one change, and just into the next
 
+TIMED_SAVED_AT = datetime(2024, 2, 5, 14)  # while the alert for the promotion is firing
+
+
+def timed_stream() -> tuple[list[list[str]], list[datetime]]:
+    """Seven weeks of a shop with a daily cycle: an outage, a day's promotion, and then a new item that stays."""
+    rng, rows, times = random.Random(2), [], []
+    for minute in range(49 * 24 * 60):
+        time = datetime(2024, 1, 1) + timedelta(minutes=minute)
+        day = minute // (24 * 60)
+        shares = {"bread": 0.5, "milk": 0.4, "coffee": 0.6 if time.hour < 12 else 0.1}
+        shares |= {"cake": 0.7 if day == 35 else 0.05, "oat milk": 0.3 if day >= 39 else 0.0}
+        row = ["base", *(item for item, share in shares.items() if rng.random() < share)]
+        if rng.random() < (0.6 if 8 <= time.hour < 20 else 0.05) and not (day == 24 and 10 <= time.hour < 16):
+            rows.append(row)
+            times.append(time)
+    return rows, times
+
+
+def feed_timed(detector: Any, stop: datetime = datetime.max) -> None:
+    """Give the detector the timed rows that it has not seen, up to `stop`."""
+    for row, time in list(zip(*timed_stream(), strict=True))[detector.rows :]:
+        if time < stop:
+            detector.update(row, time=time)
+
+
+def timed_outcome(detector: Any) -> Any:
+    feed_timed(detector)
+    result = detector.result()
+    return {
+        "changes": _rows(result),
+        "episodes": [[episode.subject, episode.start, episode.end] for episode in result.episodes],
+        "alerts": [[alert.subject, str(alert.time)] for alert in result.alerts],
+        "cycles": [cycle.period for cycle in result.cycles],
+    }
+
 
 def outcome(detector: Any) -> Any:
     """Finish the stream, and give the row of each change and the row that settled it."""

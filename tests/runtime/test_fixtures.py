@@ -36,6 +36,12 @@ def test_a_keyed_detector(folder, expected):
     assert stream.keyed_outcome(ks.load(folder / "keyed.ks")) == expected["keyed"]
 
 
+@pytest.mark.parametrize("folder", range(2, VERSION + 1), indirect=True)
+def test_a_detector_with_a_clock(folder, expected):
+    assert stream.timed_outcome(ks.load(folder / "timed.ks")) == expected["timed"]
+    assert all(expected["timed"].values())
+
+
 @pytest.mark.parametrize("name", WATCHED)
 def test_a_watch_state(folder, expected, tmp_path, name):
     (tmp_path / name).write_text("".join(WATCHED[name]))
