@@ -13,6 +13,7 @@ from krimpstream.readers.notes import Notes
 from krimpstream.readers.options import ReadOptions
 from krimpstream.readers.shapes.assembly import Assembly
 from krimpstream.readers.shapes.gathering import Baskets, Log, Records
+from krimpstream.readers.shapes.log import LogReader
 from krimpstream.readers.shapes.origins import Origins
 from krimpstream.readers.sources.decoding import Chunk, Decoder, numbered_lines, text_chunks
 from krimpstream.readers.sources.files import Stream, is_file, source_name, streams, suffix
@@ -23,7 +24,6 @@ from krimpstream.readers.syntax.delimited import GridSyntax
 from krimpstream.readers.syntax.fillers import without_fillers
 from krimpstream.readers.syntax.frames import frame_blocks
 from krimpstream.readers.syntax.jsonl import JsonSyntax, document_records, is_document
-from krimpstream.readers.syntax.logs.syntax import LogSyntax
 from krimpstream.readers.syntax.sniffing import SNIFFED_LINES, Syntax, guess_later_syntax, guess_syntax
 from krimpstream.readers.syntax.workbook import sheet_baskets, sheet_blocks, sheet_rows
 from krimpstream.transactions import Transactions
@@ -126,7 +126,7 @@ class Reading:
             self._add_blocks(without_fillers(block, notes) for block in syntax.blocks(chunks, notes))
         elif isinstance(syntax, BasketSyntax):
             self._add_baskets((line, syntax.cells(text, line, notes)) for line, text in numbered_lines(chunks))
-        elif isinstance(syntax, LogSyntax):
+        elif isinstance(syntax, LogReader):
             self._add_log(syntax, chunks)
         elif isinstance(syntax, JsonSyntax):
             self._add_json(syntax.records(numbered_lines(chunks), notes))
@@ -174,11 +174,13 @@ class Reading:
             self._same_kind(Baskets).add({line: cells for line, cells in batch if cells is not None})
             self._last_line = batch[-1][0]
 
-    def _add_log(self, syntax: LogSyntax, chunks: Iterable[Chunk]) -> None:
-        self._gatherer = self._gatherer or Log(self._origins, self._options)
+    def _add_log(self, syntax: LogReader, chunks: Iterable[Chunk]) -> None:
+        self._gatherer = self._gatherer or Log(self._origins, self._options, syntax.templates)
         log = self._same_kind(Log)
-        for batch in batched(numbered_lines(chunks)):
-            log.add([event for line, text in batch for event in syntax.events(text, line, self._notes)])
+        syntax.templates.hindsight = True
+        for chunk in chunks:
+            lines = chunk.lines()
+            log.add(syntax.feed(lines, range(chunk.first_line, chunk.first_line + len(lines)), self._notes))
         log.add(syntax.flush(self._notes))
 
     def _same_kind(self, kind: type[Gatherer]) -> Gatherer:

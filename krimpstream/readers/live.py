@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 from krimpstream._utils.storable import storable
@@ -15,7 +16,8 @@ from krimpstream.readers.limits import MAX_LINE_LENGTH, line_too_long
 from krimpstream.readers.notes import MalformedLine, Notes
 from krimpstream.readers.options import ReadOptions
 from krimpstream.readers.shapes.grouping import MAX_KEYS, MAX_PATIENCE, Grouper, Record
-from krimpstream.readers.shapes.live_columns import JUDGED_CELLS, LiveColumns, sample_of
+from krimpstream.readers.shapes.live_columns import JUDGED_CELLS, Event, LiveColumns, sample_of
+from krimpstream.readers.shapes.log import Events, LogReader
 from krimpstream.readers.shapes.timeline import Clock
 from krimpstream.readers.shapes.windows import Windows
 from krimpstream.readers.sources.decoding import Decoder, is_garbage, refuse_binary
@@ -24,7 +26,6 @@ from krimpstream.readers.syntax.arff import ArffSyntax
 from krimpstream.readers.syntax.baskets import BasketSyntax
 from krimpstream.readers.syntax.delimited import GridSyntax
 from krimpstream.readers.syntax.jsonl import JsonSyntax, is_document
-from krimpstream.readers.syntax.logs.syntax import Event, LogSyntax
 from krimpstream.readers.syntax.sniffing import Syntax, guess_syntax
 
 __all__ = ["LiveReader", "MalformedLine", "Record"]
@@ -154,8 +155,8 @@ class LiveReader:
 
     def _end_file(self) -> list[Record]:
         records = self._release_lines() if any(text.strip() for text, _ in self._held_lines) else []
-        if isinstance(self._syntax, LogSyntax):
-            records += self._finish(self._syntax.flush(self._notes))
+        if isinstance(self._syntax, LogReader):
+            records += self._finish(_each(self._syntax.flush(self._notes)))
         elif isinstance(self._syntax, GridSyntax):
             self._forgiving(partial(self._syntax.close, self.line))
         return records
@@ -188,7 +189,7 @@ class LiveReader:
         if isinstance(syntax, BasketSyntax):
             self.options.refuse_columns("this is one basket a line, with no header")
             self._begin(syntax, Plan("baskets"))
-        elif isinstance(syntax, LogSyntax):
+        elif isinstance(syntax, LogReader):
             self._clock.calibrate(syntax.stamps(lines), self._notes)
             self._begin(syntax, Plan("log"))
         return syntax
@@ -215,8 +216,8 @@ class LiveReader:
     def _parse(self, text: str, line: int) -> list[Record]:
         syntax = self._syntax
         assert syntax is not None
-        if isinstance(syntax, LogSyntax):
-            return self._finish(syntax.events(text, line, self._notes))
+        if isinstance(syntax, LogReader):
+            return self._finish(_each(syntax.feed([text], [line], self._notes)))
         if isinstance(syntax, BasketSyntax):
             cells = syntax.cells(text, line, self._notes)
             return [] if cells is None else self._group(tuple(filter(None, map(clean, cells))), None, line, "", "")
@@ -258,7 +259,7 @@ class LiveReader:
     def _finish(self, events: list[Event]) -> list[Record]:
         records = []
         for event in events:
-            items = tuple([item if isinstance(item, str) else item.name for item in event.items])
+            items = tuple(event.items)
             records += self._group(
                 items, self._clock.read(event.stamp, self._notes), event.line, event.transaction, event.key
             )
@@ -280,3 +281,7 @@ class LiveReader:
                 "lines of different transactions are interleaved: one was split, and later ones wait longer"
             )
         return records
+
+
+def _each(events: Events) -> list[Event]:
+    return [Event(*fields) for fields in zip_longest(*events, fillvalue="")]

@@ -1,11 +1,9 @@
 import json
-import random
 from datetime import datetime
 
 import pytest
 
 import krimpstream as ks
-from krimpstream.readers.syntax.logs import drain
 from tests.readers.helpers import read, said, sets
 
 # Each says "disk <n> is full" at 10:00:01 on 15 March.
@@ -150,14 +148,3 @@ def test_json_logs_become_fields():
 def test_outcomes_are_never_merged():
     rows = read("".join(f"INFO card payment for the order {word}\n" for word in ("succeeded", "failed")))
     assert rows[0] != rows[1]
-
-
-def test_drain_is_bounded_and_keeps_what_is_in_use(monkeypatch):
-    monkeypatch.setattr(drain, "MAX_TEMPLATES", 50)
-    generator, parser = random.Random(0), drain.Drain()
-    common = parser.match("cache warmed for alice today")
-    for _ in range(2000):
-        parser.match(" ".join("".join(generator.choices("klmnqr", k=6)) for _ in range(generator.randint(1, 6))))
-        assert parser.match("cache warmed for bob today") is common
-    assert len(parser) <= 50
-    assert (common.name, common.text()) == ("cache warmed for alice today", "cache warmed for <*> today")

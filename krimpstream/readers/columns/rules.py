@@ -15,8 +15,8 @@ from krimpstream.readers.cells.numbers import has_decimal_comma, is_missing, par
 from krimpstream.readers.cells.text import LIST_MARK, cell_items, number_text
 from krimpstream.readers.cells.times import is_clock, is_date
 from krimpstream.readers.columns.plan import Plan
+from krimpstream.readers.columns.templates import Templates
 from krimpstream.readers.notes import Notes, listed
-from krimpstream.readers.syntax.logs.drain import Drain
 
 CATEGORY, NUMBER, MESSAGE, ID, DATE = "category", "number", "message", "id", "date"
 FEW_VALUES = 12  # so few whole numbers are categories: months, ratings, counts of children
@@ -38,7 +38,7 @@ class Rule:
         self.is_numeric = not keep and share(self.is_number, values) >= 0.8 and share(_PADDED.fullmatch, values) < 0.05
         self.kind = CATEGORY if keep else self._judge(values, sum(counts[value] for value in values), bins)
         self.edges: list[float] = []
-        self.drain = Drain() if self.kind == MESSAGE else None
+        self.drain = Templates() if self.kind == MESSAGE else None
 
     def number(self, cell: str) -> float:
         number = parse_number(cell, self.decimal_comma)
@@ -69,7 +69,7 @@ class Rule:
             number = self.number(cell)
             return [] if np.isnan(number) else [self.bin_items()[bisect_right(self.edges, number)]]
         if self.drain is not None:
-            return [f"{self.name}={self.drain.match(cell.replace(LIST_MARK, ' ')).name}"]
+            return [f"{self.name}={item}" for item in self.drain.items(cell.replace(LIST_MARK, " "))]
         if self.is_numeric and _DECIMAL.fullmatch(cell):  # 12.0 and 12 are one value, as are 2,5 and 2.50
             cell = number_text(self.number(cell)) or cell
         return [f"{self.name}={item}" for item in cell_items(cell)]

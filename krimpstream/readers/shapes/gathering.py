@@ -11,16 +11,17 @@ from krimpstream.readers.cells.numbers import is_missing, parse_number
 from krimpstream.readers.cells.text import clean
 from krimpstream.readers.columns.plan import Plan
 from krimpstream.readers.columns.roles import guess_plan
+from krimpstream.readers.columns.templates import Templates
 from krimpstream.readers.limits import check_distinct_items
 from krimpstream.readers.notes import Notes, listed
 from krimpstream.readers.options import ROLES, ReadOptions
+from krimpstream.readers.shapes.log import Events
 from krimpstream.readers.shapes.long import NamedItems
 from krimpstream.readers.shapes.onehot import FlaggedItems
 from krimpstream.readers.shapes.origins import Origins
 from krimpstream.readers.shapes.table import TableItems
 from krimpstream.readers.shapes.timeline import TimeColumn, time_text
 from krimpstream.readers.syntax.blocks import Block, Coder, Column, column_of, spaced
-from krimpstream.readers.syntax.logs.syntax import Event
 from krimpstream.transactions.flat import FlatRows, from_pairs, offsets_of
 
 NO_TRANSACTION = "lines without a transaction left out"
@@ -135,24 +136,25 @@ class Baskets:
 class Log:
     """The events of a log. A template is named at the end, when it is as general as it will get."""
 
-    def __init__(self, origins: Origins, options: ReadOptions) -> None:
-        self.plan = Plan("log")
+    def __init__(self, origins: Origins, options: ReadOptions, templates: Templates) -> None:
+        self.plan, self._templates = Plan("log"), templates
         self._origins, self._options = origins, options
         self._items = Coder()
         self._parts: list[FlatRows] = []
         origins.times = TimeColumn(options.date_order, year_may_lead=True)
 
-    def add(self, events: list[Event]) -> None:
-        if not events:
+    def add(self, events: Events) -> None:
+        if not events.lines:
             return
-        roles = [role for role in ("transaction", "key", "label") if getattr(self._options, role) is not None]
-        texts = {role: column_of(getattr(event, role) for event in events) for role in roles}
-        self._parts.append(_coded([event.items for event in events], self._items))
-        lines = np.array([event.line for event in events], np.int64)
-        self._origins.add(lines, column_of(event.stamp for event in events), **texts)
+        roles = {"transaction": events.transactions, "key": events.keys, "label": events.labels}
+        kinds = Coder()
+        codes = kinds.codes(events.items)
+        self._parts.append(_coded(list(kinds), self._items).take(codes))
+        texts = {role: column_of(cells) for role, cells in roles.items() if cells}
+        self._origins.add(np.array(events.lines, np.int64), column_of(events.stamps), **texts)
 
     def finish(self) -> tuple[list[FlatRows], list[str]]:
-        return self._parts, [item if isinstance(item, str) else item.text() for item in self._items]
+        return self._templates.settle(self._parts, list(self._items))
 
 
 def _coded(rows: Sequence[Sequence[object]], coder: Coder) -> FlatRows:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,18 @@ from krimpstream.readers.shapes import long, onehot
 from krimpstream.readers.shapes.gathering import NO_ITEM, NO_TRANSACTION, NOT_SOLD, is_unsold, transaction_text
 from krimpstream.readers.shapes.timeline import time_text
 from krimpstream.readers.syntax.blocks import Sample, spaced
-from krimpstream.readers.syntax.logs.syntax import Event
 
 JUDGED_CELLS = 100
 MAX_RULES = 1000
+
+
+class Event(NamedTuple):
+    items: list[str]
+    line: int
+    stamp: str
+    transaction: str
+    key: str
+    label: str
 
 
 def sample_of(records: Sequence[Mapping[str, str]]) -> Sample:

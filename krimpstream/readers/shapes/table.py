@@ -73,7 +73,7 @@ class _Gathered:
             rule.set_bins(np.concatenate([cells for _, cells in self._parts.values()]), self._bins)
             lists = [[item] for item in rule.bin_items()]
         elif rule.kind == MESSAGE:
-            lists = [[f"{self._name}={template.text()}"] for template in self._values]
+            lists = list(map(list, self._values))
         else:
             lists = list(map(rule.items, self._values))
         if self._unreadable:
@@ -96,7 +96,10 @@ class _Gathered:
         if rule is None or rule.kind == CATEGORY:
             self._parts[block] = rows, self._values.codes(column.values)[column.codes]
         elif rule.drain is not None:
-            self._parts[block] = rows, self._values.codes(map(rule.drain.match, column.values))[column.codes]
+            self._parts[block] = (
+                rows,
+                self._values.codes(tuple(rule.items(cell)) for cell in column.values)[column.codes],
+            )
         elif rule.kind == NUMBER:
             numbers = column.each(rule.number, np.float64)
             others = column.take(np.isnan(numbers)).values

@@ -11,14 +11,14 @@ from krimpstream.readers.cells.names import is_usual_name, unnamed
 from krimpstream.readers.limits import MAX_ROW_ITEMS
 from krimpstream.readers.notes import Notes
 from krimpstream.readers.options import ReadOptions
+from krimpstream.readers.shapes.log import LogReader
 from krimpstream.readers.syntax.arff import ArffSyntax
 from krimpstream.readers.syntax.baskets import BasketSyntax, is_announced_baskets, is_labelled, without_label
 from krimpstream.readers.syntax.delimited import GridSyntax, leading_rows, split_line
 from krimpstream.readers.syntax.jsonl import JsonSyntax, is_json_line
 from krimpstream.readers.syntax.layout import Layout, find_layout, is_comment
-from krimpstream.readers.syntax.logs.entries import is_trace, parse_entry, without_colours
+from krimpstream.readers.syntax.logs.entries import is_entry, is_trace, parse_entry, without_colours
 from krimpstream.readers.syntax.logs.stamps import find_stamp
-from krimpstream.readers.syntax.logs.syntax import LogSyntax
 
 SNIFFED_LINES = 1000
 ONE_COLUMN = "\n"  # the separator of a file with one cell a line
@@ -29,7 +29,7 @@ _LINKING_WORDS = frozenset(["from", "to", "by", "for", "in", "on", "at", "after"
 _QUOTED = re.compile(r'"[^"]*"')
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;]*', re.IGNORECASE)
 
-Syntax: TypeAlias = ArffSyntax | BasketSyntax | GridSyntax | JsonSyntax | LogSyntax
+Syntax: TypeAlias = ArffSyntax | BasketSyntax | GridSyntax | JsonSyntax | LogReader
 
 
 def guess_syntax(lines: Sequence[str], suffix: str, options: ReadOptions, notes: Notes) -> Syntax:
@@ -38,10 +38,13 @@ def guess_syntax(lines: Sequence[str], suffix: str, options: ReadOptions, notes:
     if options.format == "jsonl" or (is_json and options.separator is None):
         return JsonSyntax()
     if options.format == "log":
-        return LogSyntax(options)
+        return LogReader(options)
     content = [without_colours(text[:_JUDGED_LENGTH]) for text in content]
     if suffix == "arff" or next((text for text in content if text[0] != "%"), "").lower().startswith("@relation"):
         return ArffSyntax()
+    is_guessed = options.format is None and options.separator is None and not options.header
+    if is_guessed and share(is_entry, [text for text in lines[:_JUDGED_LINES] if text[:1].strip()]) > 0.5:
+        return LogReader(options)
     if is_labelled(content) and not options.named_columns() and not _is_log(content, suffix):
         notes.say(f"left out the label at the start of each line, such as {content[0].partition(':')[0]}:")
         return BasketSyntax(
@@ -58,7 +61,7 @@ def guess_later_syntax(first: Syntax, lines: Sequence[str], suffix: str, options
     """The syntax of a file that follows others. A short one may have too little to go on by itself."""
     own = guess_syntax(lines, suffix, options, Notes())
     has_header = isinstance(own, GridSyntax) and own.layout.start > 0 and unnamed(2) not in own.layout.names
-    if isinstance(first, LogSyntax) and isinstance(own, BasketSyntax | LogSyntax):
+    if isinstance(first, LogReader) and isinstance(own, BasketSyntax | LogReader):
         return first  # with the templates so far
     if isinstance(first, BasketSyntax) and not first.annotated and getattr(own, "separator", "") == " ":
         options = replace(options, separator=first.separator or None)
@@ -80,7 +83,7 @@ def _separated_or_log(
     if options.format is None and options.separator is None and not options.header and _is_log(content, suffix):
         trial = ReadOptions(item=options.item)
         if separator in " \n" or not _is_grid(find_layout(rows, trial, Notes()), content, separator):
-            return LogSyntax(options)
+            return LogReader(options)
     layout = find_layout(rows, options, notes, spaced=separator == " ")
     skipped = max(starts[layout.start], bool(hint))
     if layout.names:

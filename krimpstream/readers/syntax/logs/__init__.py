@@ -1,1 +1,1 @@
-"""Raw text logs. Each line is taken apart on its own, so logs of different layouts may follow one another."""
+"""The syntax of logs: timestamps, headers, the words of a message, and the JSON envelopes of common loggers."""

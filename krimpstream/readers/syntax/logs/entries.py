@@ -1,97 +1,244 @@
-"""Taking one log line apart: its time, host, level, component and message."""
+"""Taking one log line apart: its time, host, level, component, message and fields."""
 
 import json
 import re
 from typing import NamedTuple
 
 from krimpstream.readers.cells import names as naming
-from krimpstream.readers.syntax.jsonl import fields_of
+from krimpstream.readers.cells.text import clean
 from krimpstream.readers.syntax.logs.stamps import Stamp, find_stamp
 
+PARSED_LENGTH = 4000
+_HEADER_LENGTH = 100
 _LEVELS = (
-    "TRACE|DEBUG|INFO|NOTICE|WARNING|WARN|ERROR|ERR|SEVERE|FATAL|CRITICAL|CRIT|ALERT|EMERG|PANIC|FINE|LOG|INF|WRN|DBG"
+    "TRACE|DEBUG|INFO(?:RMATION)?|NOTICE|WARNING|WARN|ERROR|ERR|SEVERE|FATAL|CRITICAL|CRIT|ALERT|EMERG|PANIC|FINE|LOG|"
+    "VERBOSE|INF|WRN|DBG|FTL|VRB"
 )
 _LEVEL = re.compile(
-    rf"(?<![\w/=-])(?P<plain>{_LEVELS})(?![\w/=-])|[\[<](?:\w+:)?(?P<marked>(?i:{_LEVELS})) *[\]>]"
-    rf"|^(?P<first>(?i:{_LEVELS}))(?=:|\t| +[-|\[])|^(?P<lower>{_LEVELS.lower()})(?= )"
+    rf"(?<![\w/=-])(?P<plain>{_LEVELS})(?![\w/=-])|[\[<|](?:\w+:| )?(?P<marked>(?i:{_LEVELS})) *(?:[\]>]|(?=\|))"
+    rf"|^(?P<first>(?i:{_LEVELS}))(?=:|\t|  | *[|\[]| -)|^(?P<lower>{_LEVELS.lower()})(?= )"
 )
+_TROUBLE = ("WAR", "WRN", "ERR", "SEV", "FAT", "FTL", "FAIL", "CRI", "ALE", "EME", "PAN")
 _LETTER_LEVELS = {"V": "TRACE", "D": "DEBUG", "I": "INFO", "W": "WARNING", "E": "ERROR", "F": "FATAL"}
-_LETTER_LEVEL = re.compile(r"(?:\d+ +\d+ )([VDIWEF]) ")
-_NAME = r"[A-Za-z_][\w.$/-]*+"
-_SYSLOG = re.compile(rf"(?P<host>[\w.-]++) ++(?P<name>{_NAME}(?:\([\w.-]+\))?)(?:\[\d+\])?:(?: |$)")
-_ASIDES = re.compile(r"(?:[-\s|:,\]]++|\[[^\]]{0,200}\]|\d++(?:#\d+)?(?=[\s:]))*+")
-_COMPONENT = re.compile(rf"(?P<name>{_NAME})(?:\[\d+\]|:\d+|:\w+:\d+)?(?: *:(?!//)| +[-|] |\||\t|\] )")
+_LETTER_LEVEL = re.compile(r"\d+ +\d+ ([VDIWEF]) ")
+_NAME = r"[A-Za-z_](?:[\w.$/-]|::)*+"
+_SYSLOG = re.compile(
+    rf"(?P<host>[\w.@/-]++) ++(?P<name>/?{_NAME}(?:\([\w.-]+\))?|[A-Z][\w ]{{1,30}}(?=\[\d))"
+    r"(?:\[\d+\](?: \([^)]*+\))?)?:(?: |$)"
+)
+_BRACKETS = r"\[(?:[^\[\]]|\[[^\[\]]*+\])*+\]"
+# Punctuation, threads, process ids, and the spans of Rust's `tracing`.
+_ASIDES = re.compile(rf"(?:[-\s|:,\]]++|{_BRACKETS}|\d++(?:#\d+)?(?=[\s:|])|(?:\w++:)*+\w++\{{[^{{}}]*+\}}[\w:]*:)*+")
+_COMPONENT = re.compile(
+    rf"(?P<name>{_NAME})(?:\[[\w.]+\]|:\d+|:\w+:\d+)?"
+    r"(?: *:(?!//)| +- | *\|(?: *\d++ *\|)*+|\t|\] |   +| \[(?=[^\]]*[-\d])[^\]]*+\](?<=[-\d]\]) )"
+)
 _BRACKETED = re.compile(rf"\[(?!main\])({_NAME})(?<!\d)\]")  # not a thread, such as [main] or [worker-3]
 _WORD = re.compile(r"(?<![^\s|,])([A-Za-z_][A-Za-z_.$]*+\d?):?(?![^\s|,])")
 _LAST_NUMBER = re.compile(r"(?<![\d#])\d++ *$")
 _ACCESS = re.compile(
-    r'(?P<host>\S++) [^\["]{1,200}\[(?P<stamp>[^\]]{20,30})\] "(?P<request>[^"]*+)" (?P<status>\d{3}) '
+    r'(?P<host>\S++) [^\["]{1,200}\[(?P<stamp>[^\]]{20,30})\] "(?P<request>[^"\s?]*+(?: [^"\s?]++)?)[^"]*+" '
+    r"(?P<status>\d{3}) "
 )
-_PAIR = re.compile(r'(?<!\S)([\w.@-]++)=(?:"((?:[^"\\]|\\.)*+)"|(\S*+))')
+_PAIR = re.compile(r'([\w.@-]++)=(?:"((?:[^"\\]|\\.)*+)"|(\S*+))\s*+')
+_CONTAINER = re.compile(r"(?P<stamp>\d{4}-\d\d-\d\dT\S++) std(?:out|err) (?P<part>[FP])(?: |$)")
+_DOTNET = re.compile(r"(?P<level>trce|dbug|info|warn|fail|crit): (?P<name>[\w.+<>`]++)\[\d+\]\s*+")
+_JAVA_HEAD = re.compile(r"\w{3} \d\d?, \d{4},? [\d:]++ [AP]M (?P<name>[\w$]++(?:\.[\w$]++)++)(?: [\w$<>]++)?\s*+")
 _TRACE = re.compile(
     r"Traceback \(most|Caused by:|During handling of|The above exception|\.\.\. \d+ (more|common)|goroutine \d+ \[|"
     r"at [\w$.<>/]+ ?\(|File \".*\", line \d|Stack trace:|#\d+ +\S|--- End of |[\])}]+[,;]?$|created by \S+|"
     r"(?:[a-z]\w*+\.){2,}[A-Z][\w$]*+(:|$)|[\w./*()-]+\.[\w*().]+\((0x|\{|\)|\.\.\.)"
 )
-_EXCEPTION = re.compile(r"(?:Caused by: )?(?:[\w$]++\.)*+([\w$]*(?:Error|Exception|Throwable|Interrupt|Exit))(?=:|$)")
+_EXCEPTION = re.compile(
+    r"(?:Caused by: |---> )?(?:[\w$]++\.)*+([\w$]*(?:Error|Exception|Throwable|Interrupt|Exit))(?=:|$| \(\w+\):)"
+)
+_DIRECTIVE = re.compile(r"#(Software|Version|Date|Fields):|```\w*$|-- (Logs begin|Journal begins|Boot \w+ --|Reboot)")
 _COLOURS = re.compile(r"\x1b\[[\d;]*+[A-Za-z]")
-_HEADER_LENGTH = 100
 
 
 class Entry(NamedTuple):
+    line: str  # as given, but with JSON rewritten as pairs; all places are places in it
+    start: int  # of the message, or -1 if that is not in the line
     message: str
     stamp: Stamp | None = None
     level: str = ""
     component: str = ""
     host: str = ""
     status: str = ""
+    fields: tuple[tuple[str, slice], ...] = ()
+
+
+def normalised(lines: list[str]) -> list[str]:
+    """The lines without colours, with accents and spaces in one form, and cut to the length that is parsed."""
+    if max(map(len, lines), default=0) > PARSED_LENGTH:
+        lines = [line[:PARSED_LENGTH] for line in lines]
+    text = "".join(lines)
+    if "\x1b" in text:
+        lines = list(map(without_colours, lines))
+    if not text.isascii():
+        lines = [line if line.isascii() else line[: len(line) - len(line.lstrip())] + clean(line) for line in lines]
+    return lines
 
 
 def parse_entry(line: str) -> Entry:
     """The parts of a line, as far as they can be told.
 
-    >>> parse_entry("2024-03-15 10:00:01,250 WARN [main] shop.Till: drawer open")[2:4]
+    >>> parse_entry("2024-03-15 10:00:01,250 WARN [main] shop.Till: drawer open")[4:6]
     ('WARN', 'shop.Till')
     """
-    if '] "' in line and (access := _ACCESS.match(line)):
-        request = " ".join(access["request"].split()[:2]).partition("?")[0]
-        return Entry(request, Stamp(0, 0, access["stamp"]), host=access["host"], status=access["status"])
-    if (line.startswith("{") or "msg=" in line or "message=" in line) and (entry := _structured(line)):
-        return entry
-    stamp = find_stamp(line)
-    if stamp is None or _is_prose(line[: stamp.start]):
-        return _after_stamp("", line, None)
-    return _after_stamp(
-        line[: stamp.start], line[stamp.end :].lstrip(" \t]|,:"), stamp, line[stamp.start : stamp.start + 2]
-    )
+    container = _CONTAINER.match(line)
+    start = len(line) - len(line[container.end() if container else 0 :].lstrip())
+    if line.startswith("{", start):
+        line = line[:start] + _as_pairs(line[start:])
+    entry = _access(line, start) or _pairs(line, start) or _header(line, start)
+    return entry._replace(stamp=_stamp_at(container, "stamp")) if container else entry
+
+
+def is_entry(line: str) -> bool:
+    """Whether the line can hardly be anything but a line of a log."""
+    if _CONTAINER.match(line) or _DOTNET.match(line) or _JAVA_HEAD.fullmatch(line):
+        return True
+    entry = parse_entry(line)
+    if entry.stamp and line.startswith("|", entry.stamp.end):
+        return entry.stamp.start == 0 and bool(entry.component) and "|" not in entry.message and " " in entry.message
+    return bool(entry.stamp or entry.level) and not line.startswith("{") and _pairs(line, 0) is not None
+
+
+def is_head(line: str) -> bool:
+    """Whether the entry's message is on the next line (.NET, java.util.logging), or goes on there (containers)."""
+    if (container := _CONTAINER.match(line)) and container["part"] == "P":
+        return True
+    content = line[container.end() if container else 0 :].lstrip()
+    return bool(_JAVA_HEAD.fullmatch(content) or ((head := _dotnet(content, 0)) and head.end() == len(content)))
+
+
+def joined(head: str, line: str) -> str:
+    """The head of an entry with the next line, or "" if that does not belong to it."""
+    start, container = content_start(line), _CONTAINER.match(head)
+    if container and container["part"] == "P":
+        prefix = head[: container.start("part")] + line[start - 2 : start]
+        return (prefix + head[container.end() :] + line[start:])[:PARSED_LENGTH] if start else ""
+    content = line[start:].strip()
+    if starts_with_stamp(content) or _DOTNET.match(content):
+        return ""
+    return head if content.startswith("=> ") else f"{head.rstrip()} {content}"  # .NET lists scopes first
+
+
+def content_start(line: str) -> int:
+    """Where the application's own text starts, after any prefix of a container runtime."""
+    return container.end() if (container := _CONTAINER.match(line)) else 0
+
+
+def starts_with_stamp(content: str) -> bool:
+    return (stamp := find_stamp(content)) is not None and stamp.start <= 10
 
 
 def without_colours(line: str) -> str:
     return _COLOURS.sub("", line) if "\x1b" in line else line
 
 
-def is_trace(line: str) -> bool:
+def is_directive(content: str) -> bool:
+    return _DIRECTIVE.match(content) is not None
+
+
+def is_trouble(level: str) -> bool:
+    return level.startswith(_TROUBLE)
+
+
+def is_trace(content: str) -> bool:
     """Whether a line without its indent is part of a stack trace."""
-    return _TRACE.match(line) is not None or _EXCEPTION.match(line) is not None
+    return _TRACE.match(content) is not None or _EXCEPTION.match(content) is not None
 
 
-def exception_name(line: str) -> str:
-    match = _EXCEPTION.match(line)
-    return match[1] if match else ""
+def exception_name(content: str) -> str:
+    return match[1] if (match := _EXCEPTION.match(content)) else ""
+
+
+def _stamp_at(match: re.Match[str], group: str | int) -> Stamp:
+    return Stamp(*match.span(group), match[group])
+
+
+def _access(line: str, start: int) -> Entry | None:
+    if '] "' not in line or not (match := _ACCESS.match(line, start)):
+        return None
+    stamp = _stamp_at(match, "stamp")
+    return Entry(line, match.start("request"), match["request"], stamp, host=match["host"], status=match["status"])
+
+
+def _as_pairs(text: str) -> str:
+    def pairs(value: dict[str, object], prefix: str) -> str:
+        return "".join(
+            pairs(content, f"{prefix}{name}.")
+            if isinstance(content, dict)
+            else f"{prefix}{'_'.join(name.split())}={json.dumps(content, ensure_ascii=False, separators=(',', ':'))} "
+            for name, content in value.items()
+        )
+
+    try:
+        return pairs(json.loads(text), "")[:PARSED_LENGTH] or text
+    except (ValueError, RecursionError):
+        return text
+
+
+def _pairs(line: str, start: int) -> Entry | None:
+    """A line of `key=value` pairs. If none is a message, the keys stand for one."""
+    pairs, end = {}, start
+    while match := _PAIR.match(line, end):
+        pairs[match[1]], end = match, match.end()
+    if len(pairs) < 2 or (end < len(line) and pairs.keys().isdisjoint(("msg", "message"))):
+        return None
+
+    def take(*names: str, role: re.Pattern[str] | None = None) -> Stamp:
+        found = [name for name in names if name in pairs] or [
+            name for name in pairs if role and naming.is_named(name, role)
+        ]
+        return _stamp_at(match := pairs.pop(found[0]), match.lastindex or 0) if found else Stamp(-1, -1, "")
+
+    time, level = take(role=naming.TIME), take(role=naming.LEVEL).text.upper()
+    message = take("msg", "message", "event", "@m", "@mt", "fields.message")
+    component = take("component", "logger", "module", "service", "name").text
+    host, status = take("host").text, take("status").text
+    text = message.text or " ".join(f"{name}=0" for name in pairs)
+    fields = tuple((name, slice(*match.span(match.lastindex or 0))) for name, match in pairs.items())
+    start = message.start if message.text else -1
+    return Entry(line, start, text, time if time.text else None, level, component, host, status, fields)
+
+
+def _dotnet(content: str, start: int) -> re.Match[str] | None:
+    stamp = find_stamp(content) if content[start : start + 1] in "0123456789[" else None
+    return _DOTNET.match(content, len(content) - len(content[stamp.end :].lstrip("] ")) if stamp else start)
+
+
+def _header(line: str, start: int) -> Entry:
+    """An entry of free text, whose message follows a header of timestamp, level and names in some order."""
+    text = line[start:]
+    stamp = find_stamp(text)
+    if stamp is None or _is_prose(text[: stamp.start]):
+        stamp, before, rest = None, "", text
+    else:
+        before, rest = text[: stamp.start], text[stamp.end :].lstrip(" \t]|,:")
+        stamp = stamp._replace(start=start + stamp.start, end=start + stamp.end)
+    level, component, host, rest = _names(before, rest, stamp)
+    if "." not in component and (head := _JAVA_HEAD.match(text)):
+        component = head["name"]
+    return Entry(line, len(line) - len(rest.lstrip()), rest.strip(), stamp, level, component, host)
 
 
 def _is_prose(text: str) -> bool:
     return len(text) > 8 and sum(word.isalpha() and word.islower() for word in text.split()) > 1
 
 
-def _after_stamp(before: str, rest: str, stamp: Stamp | None, lead: str = "") -> Entry:
+def _names(before: str, rest: str, stamp: Stamp | None) -> tuple[str, str, str, str]:
+    """The level, component, host and message, from the text before and after the timestamp."""
+    if dotnet := _DOTNET.match(rest):
+        return dotnet["level"].upper(), dotnet["name"], "", rest[dotnet.end() :]
     syslog = _SYSLOG.match(rest) if stamp else None
-    if stamp and syslog and (stamp.month or "[" in syslog[0] or "T" in stamp.text) and not _LEVEL.search(syslog[0]):
+    if stamp and syslog and (stamp.clock or "[" in syslog[0] or "T" in stamp.text) and not _LEVEL.search(syslog[0]):
         inner = _LEVEL.match(rest := rest[syslog.end() :])
-        return Entry(rest, stamp, _level(inner) if inner else "", syslog["name"], syslog["host"])
+        return _level(inner) if inner else "", syslog["name"], syslog["host"], rest
     level, between = "", ""
-    if stamp and stamp.month and lead[0] in _LETTER_LEVELS and lead[1].isdigit():  # glog: I0315 10:00:01
-        level = _LETTER_LEVELS[lead[0]]
+    if stamp and stamp.clock and stamp.text[0] in _LETTER_LEVELS and stamp.text[1].isdigit():  # glog: I0315 10:00:01
+        level = _LETTER_LEVELS[stamp.text[0]]
     elif found := _LEVEL.search(before):
         level = _level(found)
     elif letter := _LETTER_LEVEL.match(rest):
@@ -99,9 +246,9 @@ def _after_stamp(before: str, rest: str, stamp: Stamp | None, lead: str = "") ->
     elif (found := _LEVEL.search(rest, 0, _HEADER_LENGTH)) and not _is_prose(rest[: found.start()]):
         level, between, rest = _level(found), rest[: found.start()], rest[found.end() :]
     elif stamp is None:
-        return Entry(rest)
+        return "", "", "", rest
     component, message = _component(between, rest)
-    return Entry(message, stamp, level, component)
+    return level, component, "", message
 
 
 def _level(match: re.Match[str]) -> str:
@@ -120,25 +267,3 @@ def _component(between: str, rest: str) -> tuple[str, str]:
         return named["name"], message[named.end() :]
     count = _LAST_NUMBER.search(skipped)  # with no name after it, a number starts the message and is no process id
     return bracketed[-1] if bracketed else "", (count[0] if count else "") + message
-
-
-def _structured(line: str) -> Entry | None:
-    """A line of JSON, or of key=value pairs, that has a message."""
-    try:
-        fields = fields_of(json.loads(line)) if line.startswith("{") else {}
-    except (ValueError, RecursionError, OverflowError):
-        return None
-    if not fields and _PAIR.match(line):
-        fields = {name: quoted or bare for name, quoted, bare in _PAIR.findall(line)}
-
-    def field(role: re.Pattern[str]) -> str:
-        return next((value for name, value in fields.items() if naming.is_named(name, role)), "")
-
-    message = fields.get("msg") or fields.get("message") or field(naming.MESSAGE)
-    if not message:
-        return None
-    component = next(filter(None, map(fields.get, ("component", "logger", "module", "service", "name"))), "")
-    stamp = Stamp(0, 0, time) if (time := field(naming.TIME)) else None
-    return Entry(
-        message, stamp, field(naming.LEVEL).upper(), component, fields.get("host", ""), fields.get("status", "")
-    )

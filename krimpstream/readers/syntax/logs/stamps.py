@@ -22,20 +22,20 @@ _STAMP = re.compile(
     rf"|\d{{4}}-{_MONTH}-\d\d {_CLOCK}"
     r"|20\d{6}[-T ](?:\d\d?:\d\d?:\d\d?(?:[.:]\d{1,9})?|\d{6}Z?)"
     r"|^\d\d[01]\d[0-3]\d [0-2]\d[0-5]\d[0-5]\d(?= \D| \d+ [A-Z]))"
-    rf"|{_WEEKDAY}(?P<name>{_MONTH}) +(?P<day>\d\d?) (?P<clock>{_CLOCK})"
-    rf"|(?:^|(?<=^\[)|^[IWEF])(?P<month>[01]\d)[-./]?(?P<date>[0-3]\d) (?P<time>{_CLOCK})"
+    rf"|(?:{_WEEKDAY}{_MONTH} +\d\d?|(?:^|(?<=^\[)|^[IWEF])[01]\d[-./]?[0-3]\d) (?P<clock>{_CLOCK})"
     r")"
 )
 _LEADING = re.compile(
     rf"\[? *(?:(?P<epoch>1\d{{9}}(?:\d{{3}}|\.\d+)?)(?=\]| +\D| +\d+ +\D)|{_CLOCK}|\d+\.\d{{6}}(?=\]))"
 )
+_DATE = re.compile(rf"(?:(?P<name>{_MONTH}) +|(?P<month>\d\d)[-./]?)(?P<day>\d+)")
 
 
 class Stamp(NamedTuple):
     start: int
     end: int
-    text: str  # as `parse_time` reads it; without its year if `month` is set; empty if it has no date
-    month: int = 0
+    text: str  # empty if it has no date
+    clock: int = 0  # if it has no year, where in the text its time of day starts
 
 
 def find_stamp(line: str) -> Stamp | None:
@@ -44,35 +44,39 @@ def find_stamp(line: str) -> Stamp | None:
     >>> find_stamp("[Sun Dec 04 04:47:44 2005] [error] child 6 failed").text
     'Sun Dec 04 04:47:44 2005'
     """
-    match = _STAMP.search(line, 0, _SEARCHED)
-    if match is None:
-        match = _LEADING.match(line)
-        return match and Stamp(0, match.end(), match["epoch"] or "")
-    if match["whole"]:
-        return Stamp(*match.span(), match[0])
-    month = MONTHS[match["name"].lower()] if match["name"] else int(match["month"])
-    text = f"{month:02}-{int(match['day'] or match['date']):02} {match['clock'] or match['time']}"
-    return Stamp(*match.span(), text, month)
+    if match := _STAMP.search(line, 0, _SEARCHED):
+        return Stamp(*match.span(), match[0], match.start("clock") - match.start() if match["clock"] else 0)
+    if match := _LEADING.match(line):
+        return Stamp(*match.span("epoch"), match["epoch"]) if match["epoch"] else Stamp(0, match.end(), "")
+    return None
 
 
 @storable("log-years")
 class Years:
     """Gives years to stamps that have none, as in syslog: the latest that is not in the future, then counting on."""
 
-    _stored = "year _month"
+    _stored = "first _year _month"
+    _latest = "", ""  # a date as written, and with its year
 
     def __init__(self) -> None:
-        self.year = 0
-        self._month = 0
+        self.first = self._year = self._month = 0
 
-    def completed(self, stamp: Stamp) -> str:
-        if not self.year:
+    def completed(self, text: str, clock: int) -> str:
+        if text[:clock] != self._latest[0]:
+            self._latest = text[:clock], self._date(text[:clock])
+        return self._latest[1] + text[clock:]
+
+    def _date(self, text: str) -> str:
+        if (match := _DATE.search(text)) is None:
+            return ""
+        month, day = MONTHS[match["name"].lower()] if match["name"] else int(match["month"]), int(match["day"])
+        if not self.first:
             tomorrow = datetime.now(UTC) + timedelta(days=1)  # which it may be already, in the log's time zone
-            self.year = tomorrow.year - (stamp.month > tomorrow.month)
-            self.year -= self.year % 4 if stamp.text.startswith("02-29") else 0
-        elif (self._month, stamp.month) == (1, 12):  # a straggler from before New Year
-            return f"{self.year - 1}-{stamp.text}"
-        elif stamp.month < self._month - 6:
-            self.year += 1
-        self._month = stamp.month
-        return f"{self.year}-{stamp.text}"
+            year = tomorrow.year - (month > tomorrow.month)
+            self.first = self._year = year - (year % 4 if (month, day) == (2, 29) else 0)
+        elif (self._month, month) == (1, 12):  # a straggler from before New Year
+            return f"{self._year - 1}-12-{day:02} "
+        elif month < self._month - 6:
+            self._year += 1
+        self._month = month
+        return f"{self._year}-{month:02}-{day:02} "

@@ -1,0 +1,315 @@
+"""Log messages to items: a template each, and the values of those of its slots that take few values.
+
+Messages that share most of their words form a cluster. In a live run, a message gets its items when it is first seen
+and keeps them, so that nothing learnt later looks like a change in the stream. With hindsight, each cluster is divided
+at the end into the templates that describe it most briefly.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain, takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from krimpstream._utils.storable import storable
+from krimpstream.readers.syntax.logs.tokens import WILDCARD, Token, mask, tokenize
+from krimpstream.transactions.flat import FlatRows, from_pairs, offsets_of
+
+SIMILARITY = 0.6  # the share of words in common at which a message joins a cluster
+SLOT_COST = 12  # in words of template text
+FEW_VALUES = 16
+MAX_VALUES = 100
+MAX_CLUSTERS = 5000
+MAX_NAMES = 8  # messages of a cluster that a live run names in full
+MAX_SLOTS = 64  # of a cluster
+MAX_FIELDS = 1000
+MAX_CACHED = 1 << 15
+_MAX_MISSED = 8  # a value that went without an item more often than this would look new if it got one
+_CODE = re.compile(r"[A-Za-z]{0,3}\d{1,5}|\D{1,100}")
+
+Tokens = tuple[Token, ...]
+
+
+def are_few(values: int, lines: int) -> bool:
+    """Whether a slot takes few values. Each hundred lines allow one more, for the rare codes of a long log."""
+    return values <= min(MAX_VALUES, FEW_VALUES + lines // 100)
+
+
+@storable("log-slot")
+@dataclass(eq=False)
+class Slot:
+    """Counts the values of a number in a message, or of a field, until they turn out to be many."""
+
+    before: str  # the item's text around the value
+    after: str
+    min_values: int
+    hindsight: bool
+    is_open: bool = True
+    lines: int = 0
+    runs: int = 0
+    last: str = ""
+    counts: dict[str, int] = field(default_factory=dict)
+    items: dict[str, Hashable] = field(default_factory=dict)
+
+    def item(self, value: str) -> Hashable | None:
+        """A value that once had an item always has it."""
+        if self.is_open:
+            self.lines += 1
+            if value != self.last:
+                self.last = value
+                self.runs += 1
+            if value not in self.items:
+                self._count(value)
+        return self.items.get(value)
+
+    def is_informative(self) -> bool:
+        values = len(self.counts)
+        is_counter = self.runs == values > 2  # no value came back
+        return self.is_open and self.min_values <= values <= self.lines / 2 and not is_counter
+
+    def _count(self, value: str) -> None:
+        self.counts[value] = self.counts.get(value, 0) + 1
+        if not (are_few(len(self.counts), self.lines) and _CODE.fullmatch(value)):
+            self.is_open, self.counts, self.last = False, {}, ""
+        elif self.hindsight:
+            self.items[value] = self, value
+        elif self.counts[value] <= _MAX_MISSED and self.is_informative():
+            self.items[value] = self.before + value + self.after
+
+
+@storable("log-cluster")
+@dataclass(eq=False)
+class Cluster:
+    words: tuple[str, ...]  # of its first message, with which all later ones are compared
+    values: list[list[str]]  # for each position, the first few, from that message's on
+    lines: int = 0
+    names: list[str] = field(default_factory=list)
+    slots: dict[str, Slot] = field(default_factory=dict)
+
+
+@dataclass(eq=False, slots=True)
+class Message:
+    """With hindsight, stands for the items of a masked message until `settle`."""
+
+    cluster: Cluster
+    tokens: Tokens
+
+
+class Match(NamedTuple):
+    cluster: Cluster
+    items: tuple[Hashable, ...]
+    slots: list[tuple[Slot, int]]  # each with the place of its number among the message's
+
+
+@storable("drain")
+class Templates:
+    """Gives each message its items. `prefix` goes before the templates' names.
+
+    >>> templates = Templates()
+    >>> [templates.items(f"job {job} ended with {200 if job < 20 else 503}") for job in range(21)][-2:]
+    [['job <*> ended with <*>'], ['job <*> ended with <*>', 'with=503']]
+    """
+
+    _stored = "prefix hindsight clusters fields inherited"
+
+    def __init__(self, prefix: str = "", *, hindsight: bool = False) -> None:
+        self.prefix, self.hindsight = prefix, hindsight
+        self.clusters: list[Cluster] = []
+        self.fields: dict[str, Slot] = {}
+        # The templates of a format 1 state, by their length: the words that they require, and their names.
+        self.inherited: dict[int, list[tuple[dict[int, str], str]]] = {}
+
+    def items(self, message: str) -> list[Hashable]:
+        masked, numbers = mask(message)
+        cluster, items, slots = self.match(masked)
+        cluster.lines += 1
+        return [*items, *filter(None, [slot.item(numbers[place]) for slot, place in slots])]
+
+    def match(self, masked: str) -> Match:
+        if (match := self._matches.get(masked)) is None:
+            match = self._match(masked)
+            if len(self._matches) >= MAX_CACHED:
+                self._matches.clear()
+            self._matches[masked] = match
+        return match
+
+    def field(self, name: str) -> Slot | None:
+        """The slot of a `name=value` that stands beside the messages."""
+        if name not in self.fields and len(self.fields) < MAX_FIELDS and not self.inherited:
+            self.fields[name] = Slot(f"{name}=", "", 1, self.hindsight)
+        return self.fields.get(name)
+
+    def settle(self, parts: Sequence[FlatRows], keys: Sequence[Hashable]) -> tuple[list[FlatRows], list[str]]:
+        """With hindsight: rows of codes for `keys`, as rows of codes for the final names, and those names."""
+        counts = sum((np.bincount(part.codes, minlength=len(keys)) for part in parts), np.zeros(len(keys), int))
+        named = self.names(dict(zip(keys, counts.tolist(), strict=True)))
+        lists = [named[key] for key in keys]
+        codes = {name: code for code, name in enumerate(dict.fromkeys(chain.from_iterable(lists)))}
+        renamed = FlatRows(
+            offsets_of(np.fromiter(map(len, lists), np.int64)),
+            np.fromiter(map(codes.__getitem__, chain.from_iterable(lists)), np.int32),
+        )
+        settled = []
+        for part in parts:
+            items = renamed.take(part.codes)
+            settled.append(from_pairs(part.row_of_each_code()[items.row_of_each_code()], items.codes, part.row_count))
+        return settled, list(codes)
+
+    def names(self, counts: dict[Hashable, int]) -> dict[Hashable, list[str]]:
+        """With hindsight: the final items of each key, given the number of lines that had it."""
+        named: dict[Hashable, list[str]] = {}
+        clusters = defaultdict(list)
+        for key in counts:
+            if isinstance(key, Message):
+                clusters[key.cluster].append(key)
+            elif isinstance(key, tuple):
+                slot, value = key
+                named[key] = [slot.before + value + slot.after] if slot.is_informative() else []
+            else:
+                named[key] = [str(key)]
+        for group in chain.from_iterable(_divide(messages)[1] for messages in clusters.values()):
+            columns = list(zip(*(message.tokens for message in group), strict=True))
+            template = [column[0] if len(set(column)) == 1 else _generalised(column) for column in columns]
+            lines = sum(counts[message] for message in group)
+            sizes = [len({token.value for token in column}) for column in columns]
+            few = [position for position, size in enumerate(sizes) if 1 < size <= lines / 2 and are_few(size, lines)]
+            name = self.prefix + _text(template)
+            for message in group:
+                named[message] = [name, *_value_items(template, message.tokens, few)]
+        return named
+
+    @cached_property
+    def _matches(self) -> dict[str, Match]:
+        return {}
+
+    @cached_property
+    def _index(self) -> dict[Hashable, list[int]]:
+        index = defaultdict(list)
+        for number, cluster in enumerate(self.clusters):
+            for key in _index_keys(cluster.words):
+                index[key].append(number)
+        return index
+
+    def _match(self, masked: str) -> Match:
+        tokens, codes = tokenize(masked)
+        cluster = self._cluster(tokens)
+        if self.inherited and (name := self._inherited_name(tokens)):
+            return Match(cluster, (self.prefix + name,), [])
+        slots = []
+        for code in codes:
+            before, _, after = code.text.partition("0")
+            before = f"{_label(tokens, code.position, 1)}={before}"
+            key = f"{code.position} {code.offset} {before} {after}"
+            if key not in cluster.slots and len(cluster.slots) < MAX_SLOTS:
+                cluster.slots[key] = Slot(before, after, 2, self.hindsight)
+            if (slot := cluster.slots.get(key)) and (slot.is_open or slot.items):
+                slots.append((slot, code.number))
+        return Match(cluster, (Message(cluster, tokens),) if self.hindsight else self._live(cluster, tokens), slots)
+
+    def _cluster(self, tokens: Tokens) -> Cluster:
+        """The oldest cluster that is similar enough, so that a later one never takes over a message."""
+        words = tuple([token.word for token in tokens])
+        keys = _index_keys(words)
+        votes = Counter(chain.from_iterable([self._index.get(key, ()) for key in keys]))
+        for number in sorted([number for number, count in votes.items() if count >= SIMILARITY * len(keys)]):
+            cluster = self.clusters[number]
+            differing = sum(own != other for own, other in zip(cluster.words, words, strict=True))
+            if votes[number] >= SIMILARITY * (votes[number] + differing):
+                return cluster
+        if len(self.clusters) >= MAX_CLUSTERS:
+            self._forget()
+        for key in keys:
+            self._index[key].append(len(self.clusters))
+        self.clusters.append(Cluster(words, [[token.value] for token in tokens]))
+        return self.clusters[-1]
+
+    def _forget(self) -> None:
+        """Keep the half of the clusters with the most lines. Halving their counts lets stale ones go in time."""
+        kept = set(sorted(self.clusters, key=lambda cluster: -cluster.lines)[: MAX_CLUSTERS // 2])
+        self.clusters = [cluster for cluster in self.clusters if cluster in kept]
+        for cluster in self.clusters:
+            cluster.lines //= 2
+        self._matches.clear()
+        del self._index
+
+    def _live(self, cluster: Cluster, tokens: Tokens) -> tuple[str, ...]:
+        """The first few messages of a cluster are named in full, later ones by how they differ from the first."""
+        differing = []
+        for position, (token, values) in enumerate(zip(tokens, cluster.values, strict=True)):
+            if token.value not in values and len(values) < FEW_VALUES:
+                values.append(token.value)
+            if token.value != values[0]:
+                differing.append(position)
+        name = _text(tokens)
+        if name not in cluster.names and len(cluster.names) < MAX_NAMES:
+            cluster.names.append(name)
+        if name in cluster.names:
+            return (self.prefix + name,)
+        template = [
+            token.blanked() if position in differing or not token.value else token
+            for position, token in enumerate(tokens)
+        ]
+        known = [position for position in differing if tokens[position].value in cluster.values[position]]
+        return self.prefix + _text(template), *_value_items(template, tokens, known)
+
+    def _inherited_name(self, tokens: Tokens) -> str:
+        words = _text(tokens).split()[:40]  # format 1 looked no further
+        candidates = self.inherited.get(len(words), ())
+        fitting = (name for required, name in candidates if all(words[at] == word for at, word in required.items()))
+        return next(fitting, "")
+
+
+def _index_keys(words: tuple[str, ...]) -> list[Hashable]:
+    keys: list[Hashable] = [(len(words), position, word) for position, word in enumerate(words) if word != WILDCARD]
+    return keys or [len(words)]
+
+
+def _divide(messages: list[Message]) -> tuple[int, list[list[Message]]]:
+    """The messages grouped into templates, and the length in words of that description.
+
+    A template costs its words. A word that varies costs `SLOT_COST`, and one for each of its values. The alternative
+    to one template is to split the messages by the word with the fewest values, and to go on in each part.
+    """
+    columns = [
+        set(column) for column in zip(*([token.word for token in each.tokens] for each in messages), strict=True)
+    ]
+    varying = [(len(words), position) for position, words in enumerate(columns) if len(words) > 1]
+    merged = sum(words != {WILDCARD} for words in columns) + sum(SLOT_COST + size for size, _ in varying)
+    if not varying:
+        return merged, [messages]
+    parts, position = defaultdict(list), min(varying)[1]
+    for message in messages:
+        parts[message.tokens[position].word].append(message)
+    costs, groups = zip(*map(_divide, parts.values()), strict=True)
+    return (merged, [messages]) if merged < sum(costs) else (sum(costs), list(chain.from_iterable(groups)))
+
+
+def _generalised(column: Sequence[Token]) -> Token:
+    is_one_word = column[0].word != WILDCARD and all(token.word == column[0].word for token in column)
+    return column[0] if is_one_word else column[0].blanked()
+
+
+def _text(tokens: Iterable[Token]) -> str:
+    return "".join([token.text for token in tokens]).strip() or "(no message)"
+
+
+def _value_items(template: Sequence[Token], tokens: Tokens, positions: list[int]) -> Iterator[str]:
+    for position in positions:
+        if value := tokens[position].value:
+            yield f"{_label(template, position, 3)}={value.replace('=', ':').replace('<', '')}"
+
+
+def _label(template: Sequence[Token], position: int, length: int) -> str:
+    """A slot's name: its key, or else up to `length` words before it, or else after it."""
+
+    def words(tokens: Sequence[Token]) -> list[str]:
+        return list(takewhile(WILDCARD.__ne__, (token.word for token in tokens[:length])))
+
+    before = words(template[:position][::-1])[::-1]
+    is_keyed = template[position].text.lstrip().startswith("=")
+    label = "_".join(before[-1:] if is_keyed else before or words(template[position + 1 :]))
+    return re.sub(r"[^\w.@-]", "", label) or "value"

@@ -1,0 +1,114 @@
+"""The JSON envelopes of common loggers, unwrapped to flat records of time, level, component, message and fields."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from krimpstream.readers.syntax.logs.entries import normalised, parse_entry
+
+Record = dict[str, Any]
+
+_PRIORITIES = dict(enumerate(["EMERG", "ALERT", "CRIT", "ERROR", "WARNING", "NOTICE", "INFO", "DEBUG"]))
+_SEVERITIES = dict(enumerate(["TRACE", "DEBUG", "INFO", "WARN", "ERROR", "FATAL"]))  # of four numbers each, from 1
+_HOLE = re.compile(r"\{[@$]?(\w+)[^{}]*\}")
+_EXCEPTION = re.compile(r"(?:\w++\.)*+(\w+)")
+
+
+def log_records(value: Record) -> list[Record] | None:
+    """The records in an object from journald, OpenTelemetry, Serilog or Docker; None if it is from none of them.
+
+    >>> log_records({"@t": "2024-03-15T10:00:01Z", "@mt": "Order {Id} paid", "Id": 7})
+    [{'time': '2024-03-15T10:00:01Z', 'level': 'Information', 'message': 'Order <Id> paid', 'Id': 7}]
+    """
+    if "__REALTIME_TIMESTAMP" in value:
+        records = [_journald(value)]
+    elif "resourceLogs" in value:
+        records = list(_opentelemetry(value))
+    elif "@t" in value and ("@mt" in value or "@m" in value):
+        records = [_serilog(value)]
+    elif isinstance(value.get("log"), str) and "stream" in value:
+        records = [_docker(value)]
+    else:
+        return None
+    return [{name: field for name, field in record.items() if field not in (None, "")} for record in records]
+
+
+def _journald(value: Record) -> Record:
+    message = value.get("MESSAGE")
+    if isinstance(message, list) and all(type(code) is int and 0 <= code < 256 for code in message):
+        message = normalised([bytes(message).decode(errors="replace")])[0]  # text with control characters
+    return {
+        "time": value["__REALTIME_TIMESTAMP"],
+        "level": _PRIORITIES.get(_whole(value.get("PRIORITY"))),
+        "component": value.get("SYSLOG_IDENTIFIER") or value.get("_COMM"),
+        "message": message,
+        "host": value.get("_HOSTNAME"),
+        "unit": value.get("_SYSTEMD_UNIT"),
+    }
+
+
+def _opentelemetry(value: Record) -> Iterator[Record]:
+    for batch in _objects(value, "resourceLogs"):
+        resource = _attributes(batch.get("resource"))
+        for scope in _objects(batch, "scopeLogs"):
+            for log in _objects(scope, "logRecords"):
+                time = log.get("timeUnixNano")
+                record = {
+                    "time": time if _whole(time) > 0 else log.get("observedTimeUnixNano"),
+                    "level": log.get("severityText") or _SEVERITIES.get((_whole(log.get("severityNumber")) - 1) // 4),
+                    "component": resource.get("service.name"),
+                    "message": _any_value(log.get("body")),
+                    "host": resource.get("host.name"),
+                }
+                yield record | {name: field for name, field in _attributes(log).items() if not record.get(name)}
+
+
+def _serilog(value: Record) -> Record:
+    exception = _EXCEPTION.match(str(value.get("@x") or ""))
+    record = {
+        "time": value["@t"],
+        "level": value.get("@l", "Information"),
+        "component": value.get("SourceContext"),
+        "message": _HOLE.sub(r"<\1>", str(value["@mt"])) if "@mt" in value else value["@m"],
+        "exception": exception and exception[1],
+    }
+    return record | {name: field for name, field in value.items() if name[:1] != "@" and name != "SourceContext"}
+
+
+def _docker(value: Record) -> Record:
+    outer = {name: field for name, field in value.items() if name != "log"}
+    text = normalised([value["log"].strip()])[0]
+    try:
+        inner = json.loads(text) if text.startswith("{") else None
+    except (ValueError, RecursionError):
+        inner = None
+    if isinstance(inner, dict):
+        return outer | (log_records(inner) or [inner])[0]
+    entry = parse_entry(text)
+    fields = {name: entry.line[span] for name, span in entry.fields}
+    named = {"level": entry.level, "component": entry.component, "message": entry.message, "status": entry.status}
+    return fields | outer | named
+
+
+def _objects(holder: Any, name: str) -> list[Record]:
+    found = holder.get(name) if isinstance(holder, dict) else None
+    return [each for each in found if isinstance(each, dict)] if isinstance(found, list) else []
+
+
+def _attributes(holder: Any, name: str = "attributes") -> Record:
+    return {str(pair.get("key")): _any_value(pair.get("value")) for pair in _objects(holder, name)}
+
+
+def _any_value(value: Any) -> Any:
+    """OpenTelemetry wraps each value in an object whose one key names its type."""
+    if not isinstance(value, dict):
+        return value
+    kind, content = next(iter(value.items()), ("", None))
+    if kind == "arrayValue":
+        return list(map(_any_value, _objects(content, "values")))
+    return _attributes(content, "values") if kind == "kvlistValue" else content
+
+
+def _whole(value: Any) -> int:
+    return int(value) if re.fullmatch(r"[0-9]{1,20}", str(value)) else -1

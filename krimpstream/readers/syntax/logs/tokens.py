@@ -1,0 +1,133 @@
+"""A log message as tokens: words, and parameters such as numbers, paths, hosts and the values of `key=value`."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+WILDCARD = "<*>"
+MAX_TOKENS = 60
+MAX_TOKEN_LENGTH = 120
+
+# A word with a digit in it, or several joined as in an address. Names such as ssh2, jk2_init and v1 are no numbers.
+NUMBER = re.compile(
+    r"((?<![A-Za-z0-9])(?:(?![A-Za-z]*[G-Zg-z][A-Za-z]*+[1-9](?![A-Za-z0-9]))[A-Za-z]*+[0-9][A-Za-z0-9]*+|[a-f]{8,}\b)"
+    r"(?:[-.:](?:[a-f]*+[0-9][A-Za-z0-9]*+|(?<=-)[a-f]{4,}\b))*+)"
+)
+_UNSPACED = "\u3040-\u30ff\u3400-\u9fff"  # Japanese and Chinese, where a number or a Latin word ends a word
+_LETTER = rf"[^\s=,;:()\[\]{{}}<>|\"'\u3000-\u303f\uff01-\uff0f\uff1a-\uff20{_UNSPACED}]"
+_ATOM = re.compile(
+    rf"(?P<atom>(?<==)\"[^\"]*+\"|(?<==)'[^']*+'|\w++://[^\s,\"')\]]++|[{_UNSPACED}]++"
+    rf"|(?<!{_LETTER})(?={_LETTER}*?[\w/]){_LETTER}++(?:(?:::|'(?=[a-z])){_LETTER}++)*+)[)\]}}>\"',;:.]*+"
+)
+_CALENDAR = re.compile("Mon|Tue|Wed|Thu|Fri|Sat|Sun|Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec")
+_PARAMETER = re.compile(r"[\d/\\@]|\w\.[a-z]{2,5}\.?$|^(?i:true|false|null)\.?$")
+_UNIT = re.compile(r"(?:[KMGT]i?B|kB|B|bytes?|[mnuµ]?s|secs?|(?:milli)?seconds?|mins?|minutes?|hours?)\.?")
+_NUMBERED = re.compile(r"(?<![\w.+@%-])[\w.+@%-]*?0[\w.+@%-]*+", re.ASCII)
+_WILDCARDS = re.compile(r"<\*>(?:[:/,;|=]+<\*>)+")
+_PUNCTUATION = re.compile(r"([\s=,;:(\[{|\"'-]*+).*?([)\]}\"',;:]*)", re.DOTALL)
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+_IN_ID = bytes(chr(code) in "0abcdef-" for code in range(256))
+
+
+class Token(NamedTuple):
+    """A word, or all the parameters between two words, so that lists and sizes of any length line up."""
+
+    word: str  # WILDCARD for parameters
+    text: str  # with the punctuation around it, and numbers as WILDCARD
+    value: str  # what it says apart from numbers
+
+    def blanked(self) -> "Token":
+        match = _PUNCTUATION.fullmatch(self.text)
+        assert match is not None
+        return Token(WILDCARD, match[1] + WILDCARD + match[2], "")
+
+
+class Code(NamedTuple):
+    """A number that stands alone and has no unit, so that it may be a status or an error code."""
+
+    number: int  # its place among the message's numbers
+    position: int  # of its token
+    offset: int  # how many numbers come before it in the token
+    text: str  # such as "0" or "ORA-0"
+
+
+def mask(message: str) -> tuple[str, list[str]]:
+    """The message with a 0 for each number, and the numbers.
+
+    >>> mask("ssh2 login 17 from 10.0.0.1:22")
+    ('ssh2 login 0 from 0', ['17', '10.0.0.1:22'])
+    """
+    parts = NUMBER.split(message)
+    return "0".join(parts[::2]), parts[1::2]
+
+
+def tokenize(masked: str) -> tuple[tuple[Token, ...], list[Code]]:
+    """The tokens of a masked message, and those of its numbers that may be codes.
+
+    >>> [token.text for token in tokenize("sent 0 bytes (0 KB) to db.local, result=ok")[0]]
+    ['sent', ' <*> bytes (<*> KB)', ' to', ' db.local,', ' result', '=ok']
+    """
+    tokens: list[Token] = []
+    codes: list[Code] = []
+    end = numbers = offset = 0
+    atoms, previous = list(_ATOM.finditer(masked)), ""
+    is_request = len(atoms) == 1 or (len(atoms) == 2 and atoms[0][0].isupper() and atoms[1][0][0] == "/")
+    for match in atoms:
+        atom, gap, end = match["atom"], masked[end : match.start()], match.end()
+        text, value, is_parameter = _described(atom[:MAX_TOKEN_LENGTH])
+        text = re.sub(r"\s+", " ", gap)[-10:] + text + match[0][len(atom) :][:10]
+        if previous[-1:] == "0" and _UNIT.fullmatch(atom):
+            is_parameter, value = True, ""
+            codes = [code for code in codes if code.number != numbers - 1]
+        elif value and (is_request or masked.startswith("=", end)):
+            is_parameter = False
+        if not is_parameter and gap != "=" and gap != " = ":
+            tokens.append(Token(value, text, value))
+        elif tokens and tokens[-1].word == WILDCARD:
+            _, before, earlier = tokens[-1]
+            text = _WILDCARDS.sub(WILDCARD, before + text)[: 2 * MAX_TOKEN_LENGTH]
+            tokens[-1] = Token(WILDCARD, text, f"{earlier} {value}".strip()[:MAX_TOKEN_LENGTH])
+        else:
+            tokens.append(Token(WILDCARD, text, value))
+            offset = numbers
+        if tokens[-1].word == WILDCARD and atom.count("0") == 1 and "/" not in atom and len(atom) < 20:
+            codes.append(Code(numbers, len(tokens) - 1, numbers - offset, atom.strip("\"'.")))
+        numbers, previous = numbers + atom.count("0"), atom
+        if len(tokens) == MAX_TOKENS:
+            break
+    if tokens and end == atoms[-1].end():
+        tokens[-1] = tokens[-1]._replace(text=tokens[-1].text + masked[end:].rstrip()[:10])
+    return tuple(tokens), codes
+
+
+def forms(lines: list[str]) -> list[bytes]:
+    """Each line with 0 for its digits and for the letters of hexadecimal ids, and ? for what is not ASCII.
+
+    Lines of one form have their timestamp, fields and numbers in the same places.
+
+    >>> forms(["bad id 3fa85f64 in 12 ms"])
+    [b'bad id 00000000 in 00 ms']
+    """
+    data = bytearray("\n".join(lines), "ascii", "replace").translate(_ZEROS)
+    in_id = np.frombuffer(data.translate(_IN_ID), bool)
+    if len(data) >= 8:
+        for step in (1, 2, 4):  # where a run of eight starts
+            in_id = in_id[:-step] & in_id[step:]
+        in_id = np.concatenate([in_id, np.zeros(7, bool)])
+        for step in (1, 2, 4):  # and all of the run
+            in_id[step:] |= in_id[:-step].copy()
+        characters = np.frombuffer(data, np.uint8)
+        characters[in_id & (characters >= ord("a"))] = ord("0")
+    return bytes(data).split(b"\n") if lines else []
+
+
+@lru_cache(maxsize=1 << 14)
+def _described(atom: str) -> tuple[str, str, bool]:
+    """Its text, its value, and whether it looks like a parameter."""
+    if _CALENDAR.fullmatch(atom):
+        return WILDCARD, "", True
+    text = _WILDCARDS.sub(WILDCARD, _NUMBERED.sub(WILDCARD, atom))
+    value = text.replace(WILDCARD, "*").strip("\"'").rstrip(".")
+    return text, value if any(map(str.isalpha, value)) else "", _PARAMETER.search(atom) is not None
