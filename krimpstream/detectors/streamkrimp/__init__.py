@@ -1,4 +1,4 @@
-"""StreamKrimp, as published. docs/streamkrimp.md lists the choices that the paper leaves open."""
+"""StreamKrimp, as published. docs/published-detectors.md lists the choices that the paper leaves open."""
 
 from krimpstream.detectors.streamkrimp.detector import StreamKrimp
 
