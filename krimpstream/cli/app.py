@@ -4,7 +4,6 @@ import atexit
 import functools
 import gc
 import io
-import os
 import pkgutil
 import sys
 import warnings
@@ -17,7 +16,7 @@ import typer
 from krimpstream import __version__
 from krimpstream.cli import commands
 from krimpstream.cli.compiling import announce_compiling
-from krimpstream.cli.console import note, warning_printer
+from krimpstream.cli.console import discard, note, warning_printer
 from krimpstream.cli.groups import expand_groups
 from krimpstream.errors import KrimpstreamError
 
@@ -40,6 +39,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    _occupy_closed_streams()
     warnings.showwarning = warning_printer()
     announce_compiling()
     _spare_the_collector()
@@ -49,6 +49,22 @@ def main() -> None:
         build_app()(prog_name="krimpstream")
     except (KrimpstreamError, OSError) as error:
         note(f"error: {error}")
+        try:
+            sys.stdout.flush()
+        except OSError:
+            discard(sys.stdout.fileno())
+        sys.exit(BAD_INPUT)
+
+
+def _occupy_closed_streams() -> None:
+    """Python has None for a closed standard stream, and the next file to be opened would get its descriptor."""
+    for descriptor, stream in enumerate((sys.stdin, sys.stdout, sys.stderr)):
+        if stream is None:
+            discard(descriptor)
+    if sys.stderr is None:
+        sys.stderr = open(2, "w", errors="backslashreplace", closefd=False)  # noqa: SIM115
+    if sys.stdout is None:
+        note("error: standard output is closed, so results would be lost; to discard them, redirect it to /dev/null")
         sys.exit(BAD_INPUT)
 
 
@@ -61,7 +77,7 @@ def _ending_at_a_closed_pipe(command: Callable[..., None]) -> Callable[..., None
             command(**values)
             sys.stdout.flush()
         except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+            discard(sys.stdout.fileno())
 
     return run
 

@@ -1,6 +1,7 @@
 """Results go to standard output; everything else to standard error."""
 
 import json
+import os
 import re
 import sys
 import time
@@ -20,7 +21,19 @@ def print_json(value: Any) -> None:
 
 
 def note(message: object) -> None:
-    print(f"krimpstream: {printable(message)}", file=sys.stderr, flush=True)
+    """A standard error that is broken or full costs the notes, and nothing else."""
+    try:
+        print(f"krimpstream: {printable(message)}", file=sys.stderr, flush=True)
+    except OSError:
+        discard(sys.stderr.fileno())
+
+
+def discard(descriptor: int) -> None:
+    """Point a descriptor at the null device, so that later writes, and the flush at exit, succeed."""
+    null = os.open(os.devnull, os.O_RDWR)
+    if null != descriptor:
+        os.dup2(null, descriptor)
+        os.close(null)
 
 
 def warning_printer() -> Callable[..., None]:

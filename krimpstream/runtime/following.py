@@ -1,138 +1,339 @@
-"""The lines of a file or a pipe from a place on, through growth, rotation and truncation."""
+"""Following a file or a pipe from a place on, through growth, rotation and truncation."""
 
 import copy
 import os
+import re
 import stat
 import sys
-from collections.abc import Callable, Generator, Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from enum import Enum, auto
 from pathlib import Path
 from typing import IO
 
 from krimpstream.errors import InputError
-from krimpstream.runtime import channels, rotation
-from krimpstream.runtime.channels import Channel, Listener, Rewritten
-from krimpstream.runtime.lines import LineCutter, Lines
-from krimpstream.runtime.place import Place
+from krimpstream.runtime import lines
+from krimpstream.runtime.lines import DAMAGE, MARK_BYTES, Channel, LineCutter, Lines, Listener, Place, Rewritten
 
-
-class Turn(Enum):
-    NEW_FILE = auto()  # the lines after this are the first of another file
-    END_FOR_NOW = auto()  # the file may yet grow; the lines after this have not ended, and are not behind the place
+KEPT_ROTATED = 8  # files that are still watched for late lines
+UNFINISHED_LINE_SECONDS = 5.0  # after which the last line of a rotated file is taken without its line feed
+DELETED_FILE_SECONDS = 600.0  # of silence, after which a deleted file is closed to free its disk space
+_PACKED = r"(\.(gz|bz2|xz))?"
 
 
 class Follower:
-    """Yields lists of lines and turns. Whenever it yields lines or pauses, `place` is just after the last line."""
+    """Gives a listener the lines after `place`. Whenever it calls the listener, `place` is just after the last line.
 
-    def __init__(self, place: Place, listener: Listener, *, follow: bool, encoding: str | None) -> None:
-        self._place, self._listener, self._follow, self._encoding = place, listener, follow, encoding
+    `rotated` holds the places in the files that were left at a rotation, to which a writer may still be adding.
+    """
 
-    def read(self, path: Path | None) -> Iterator[Lines | Turn]:
-        """Read the file at `path`, or standard input."""
+    def __init__(
+        self, place: Place, rotated: list[Place], listener: Listener, *, follow: bool, encoding: str | None
+    ) -> None:
+        self._place, self._rotated, self._listener = place, rotated, listener
+        self._follow, self._encoding = follow, encoding
+        self._open_rotated: dict[Place, IO[bytes]] = {}
+
+    def read(self, path: Path | None) -> Lines | None:
+        """Read the file at `path`, or standard input.
+
+        A file may yet grow, so its unfinished last line is returned and not taken. For a pipe the result is None.
+        """
         if path is None:
             if sys.stdin is None:
                 raise InputError("it is closed; name a file, or pipe rows in")
-            yield from self._standard_input(sys.stdin.fileno())
-        elif path.is_dir():
+            return self._standard_input(sys.stdin.fileno())
+        if not (self._place.offset and _file_with_place(path, self._place)):
+            self._wait_for(path)
+        if path.is_dir():
             raise InputError("it is a folder; name one file")
-        elif path.is_file() or not path.exists():
-            yield from self._files(path)
-        else:
-            # With a writing end of our own, a named pipe stays open from one writer to the next.
-            mode = os.O_RDWR if self._follow else os.O_RDONLY
-            with open(os.open(path, mode | getattr(os, "O_NONBLOCK", 0)), "rb", buffering=0) as pipe:  # noqa: PTH123
-                yield from self._pipe(pipe.fileno())
+        if path.is_file() or not path.exists():
+            return self._files(path)
+        # With a writing end of our own, a named pipe stays open from one writer to the next.
+        mode = os.O_RDWR if self._follow else os.O_RDONLY
+        with open(os.open(path, mode | getattr(os, "O_NONBLOCK", 0)), "rb", buffering=0) as pipe:  # noqa: PTH123
+            self._pipe(pipe.fileno())
+        return None
 
-    def _files(self, path: Path) -> Iterator[Lines | Turn]:
-        file = None
-        while True:
-            if file is None and (file := rotation.file_with_place(path, self._place)) is None:
-                file = rotation.open_file(path)
-                self._listener.note(f"{path} no longer has the lines that were read, so it is read from its start")
-                yield self._begin(file)
-            with file:
-                try:
-                    file = yield from self._one_file(path, file)
-                except Rewritten:
-                    file = None
-                    continue
-            if file is None:
+    def _wait_for(self, path: Path) -> None:
+        if self._follow and not path.exists():
+            self._listener.note(f"{path} does not exist; waiting for it")
+        while self._follow:
+            now = time.monotonic()
+            if path.exists():
                 return
-            successor = "the new file" if file.name == str(path) else file.name
-            self._listener.note(f"{path} was rotated; going on with {successor}")
-            yield self._begin(file)
+            self._listener.caught_up(now)
+            self._listener.pause()
+            time.sleep(lines.POLL_SECONDS)
 
-    def _one_file(self, path: Path, file: IO[bytes]) -> Generator[Lines | Turn, None, IO[bytes] | None]:
-        """Read the file to its end, and return the one that follows it."""
+    def _files(self, path: Path) -> Lines:
+        file = None
+        try:
+            self._reopen_rotated(path)
+            while True:
+                file = file or self._file_to_resume(path)
+                try:
+                    if (unfinished := self._one_file(path, file)) is not None:
+                        return unfinished
+                    file = self._file_after(path, file)
+                except Rewritten:
+                    file.close()
+                    file = None
+        finally:
+            for each in filter(None, (file, *self._open_rotated.values())):
+                each.close()
+
+    def _file_to_resume(self, path: Path) -> IO[bytes]:
+        if self._place.inode is None and not self._place.offset:
+            return self._open_next(path, None)
+        if found := _file_with_place(path, self._place):
+            with suppress(FileNotFoundError):
+                return _open(found)
+        file = self._open_next(path, self._unread_rotated(path, None))
+        self._listener.note(
+            f"{path} no longer has the lines that were read, nor has a file beside it, so any that were written after "
+            f"them are lost; {file.name} is read from its start"
+        )
+        self._begin(file)
+        return file
+
+    def _one_file(self, path: Path, file: IO[bytes]) -> Lines | None:
+        """Read the file to its end. Unless a later file follows it, return its unfinished last line."""
+
+        def pause(at_end: float | None) -> None:
+            with suppress(OSError):
+                if os.path.samestat(status := os.fstat(file.fileno()), path.stat()):
+                    self._place.modified_ns = status.st_mtime_ns
+            if self._place.offset:  # or late lines would come before this file's header
+                self._read_late_lines()
+            self._pause(at_end)
+
         self._place.inode = os.fstat(file.fileno()).st_ino
         cutter = LineCutter(self._place, self._encoding)
-        yield from cutter.whole_lines(
-            self._content(file, lambda: not self._follow or rotation.is_superseded(path, file))
-        )
-        if not rotation.is_superseded(path, file):
-            yield from (Turn.END_FOR_NOW, cutter.last_line(take=False))
-            return None
-        if not os.fstat(file.fileno()).st_nlink:
-            with rotation.open_file(path) as successor:
-                if self._place.offset and rotation.holds(successor, self._place):
-                    raise Rewritten  # replaced by a longer copy of itself, as rsync and editors do
-        yield cutter.last_line(take=True)
-        return rotation.file_after(path, file, self._place)
+        content = _content(file, self._place, lambda: not self._follow or self._is_superseded(path, file), pause)
+        for whole in cutter.whole_lines(content):
+            self._listener.take(whole)
+        if not self._is_superseded(path, file):
+            self._read_late_lines()
+            return cutter.last_line(take=False)
+        if not os.fstat(file.fileno()).st_nlink and self._place.offset and _holds(path, self._place):
+            raise Rewritten  # replaced by a longer copy of itself, as rsync and editors do
+        if self._is_complete(file):
+            self._listener.take(cutter.last_line(take=True))
+        return None
 
-    def _content(self, file: IO[bytes], has_ended: Callable[[], bool]) -> Channel:
-        if self._place.offset and channels.unpacked_file(file) is file:
-            return channels.file_channel(file, copy.copy(self._place), has_ended, self._listener)
-        content = channels.unpacked(channels.file_channel(file, Place(), has_ended, self._listener))
-        return _skipped(content, self._place)
+    def _file_after(self, path: Path, finished: IO[bytes]) -> IO[bytes]:
+        """The file that follows one which was rotated away. There may have been several rotations since."""
+        renamed = _file_with_place(path, self._place)
+        later = self._unread_rotated(path, renamed)
+        file = self._open_next(path, later)
+        self._listener.note(f"{path} was rotated; going on with {later or 'the new file'}")
+        if later and not renamed:
+            self._listener.note(f"the file that was being read is deleted; so may be others before {later}, unread")
+        self._rotated.append(place := copy.copy(self._place))
+        self._open_rotated[place] = finished
+        if lines.unpacked_file(finished) is not finished:
+            self._close_rotated(place)
+        if len(self._rotated) > KEPT_ROTATED:
+            self._close_rotated(oldest := min(self._rotated, key=lambda each: each.modified_ns or 0))
+            self._rotated.remove(oldest)
+        self._begin(file)
+        return file
 
-    def _begin(self, file: IO[bytes]) -> Turn:
-        self._place.restart(os.fstat(file.fileno()).st_ino)
-        return Turn.NEW_FILE
+    def _open_next(self, path: Path, rotated: Path | None) -> IO[bytes]:
+        if rotated is None:
+            self._wait_for(path)
+        return _open(rotated or path)
 
-    def _standard_input(self, descriptor: int) -> Iterator[Lines | Turn]:
+    def _begin(self, file: IO[bytes]) -> None:
+        status = os.fstat(file.fileno())
+        self._place.restart(status.st_ino)
+        self._place.modified_ns = status.st_mtime_ns
+        self._listener.begin_file()
+
+    def _is_superseded(self, path: Path, file: IO[bytes]) -> bool:
+        """Whether a later file has been written to."""
+        try:
+            named, own = path.stat(), os.fstat(file.fileno())
+        except OSError:
+            return False
+        if os.path.samestat(named, own):
+            return False
+        renamed = next((each for each in _files_beside(path) if _inode(each) == own.st_ino), None)
+        return named.st_size > 0 or self._unread_rotated(path, renamed) is not None
+
+    def _unread_rotated(self, path: Path, own: Path | None) -> Path | None:
+        """The oldest rotated file that is newer than the place, whose own file is now named `own`."""
+        ages = _rotated_files(path, own)
+        modified, number = ages.pop(own, (None, 0)) if own else (None, 0)
+        known = [each for each in (modified, self._place.modified_ns) if each is not None]
+        watched = {place.inode for place in self._open_rotated}
+        for file in sorted(ages, key=ages.__getitem__):
+            is_being_packed = file.suffix in (".gz", ".bz2", ".xz") and file.with_suffix("").exists()
+            if not known or ages[file] <= (min(known), number) or is_being_packed or _inode(file) in watched:
+                continue
+            if not any(_is_copy(file, place) for place in (self._place, *self._rotated)):
+                return file
+        return None
+
+    def _reopen_rotated(self, path: Path) -> None:
+        for place in self._rotated:
+            found = None if place.inode is None else _file_with_place(path, place)
+            # A short start, such as a header alone, is in other files too.
+            if found and found != path and (place.is_distinctive or _inode(found) == place.inode):
+                self._open_rotated[place] = _open(found)
+                place.inode = _inode(found)
+            else:
+                place.inode = None
+
+    def _read_late_lines(self) -> None:
+        for place, file in list(self._open_rotated.items()):
+            status, is_packed = os.fstat(file.fileno()), lines.unpacked_file(file) is not file
+            place.modified_ns = status.st_mtime_ns
+            is_closed = is_packed or (not status.st_nlink and time.time() - status.st_mtime > DELETED_FILE_SECONDS)
+            if is_packed or status.st_size > place.offset:
+                cutter = LineCutter(place, self._encoding)
+                try:
+                    for whole in cutter.whole_lines(_content(file, place, lambda: True, self._pause)):
+                        self._listener.take(whole, late=True)
+                    if self._is_complete(file):
+                        self._listener.take(cutter.last_line(take=True), late=True)
+                except (Rewritten, InputError):
+                    self._listener.note(f"{file.name} was overwritten or damaged; lines added to it are not read")
+                    is_closed = True
+            if is_closed:
+                self._close_rotated(place)
+
+    def _close_rotated(self, place: Place) -> None:
+        place.inode = None  # the place is kept, to recognise a compressed copy of the file
+        if file := self._open_rotated.pop(place, None):
+            file.close()
+
+    def _is_complete(self, file: IO[bytes]) -> bool:
+        """Whether to take a rotated file's unfinished last line. A buffering writer may be in the middle of it."""
+        quiet_for = time.time() - os.fstat(file.fileno()).st_mtime
+        return not self._follow or quiet_for > UNFINISHED_LINE_SECONDS or lines.unpacked_file(file) is not file
+
+    def _pause(self, at_end: float | None) -> None:
+        if at_end is not None:
+            self._listener.caught_up(at_end)
+        self._listener.pause()
+
+    def _standard_input(self, descriptor: int) -> Lines | None:
         if not stat.S_ISREG(os.fstat(descriptor).st_mode) or os.lseek(descriptor, 0, os.SEEK_CUR):
-            yield from self._pipe(descriptor)
-            return
+            self._pipe(descriptor)
+            return None
         with open(descriptor, "rb", buffering=0, closefd=False) as file:
             while True:
-                if not rotation.holds(file, self._place):
+                if not _is_in(file, self._place):
                     self._place.restart(None)
                 cutter = LineCutter(self._place, self._encoding)
                 with suppress(Rewritten):
-                    yield from cutter.whole_lines(self._content(file, lambda: not self._follow))
-                    break
-        yield from (Turn.END_FOR_NOW, cutter.last_line(take=False))
+                    for whole in cutter.whole_lines(_content(file, self._place, lambda: not self._follow, self._pause)):
+                        self._listener.take(whole)
+                    return cutter.last_line(take=False)
 
-    def _pipe(self, descriptor: int) -> Iterator[Lines | Turn]:
-        content = self._unless_replayed(channels.unpacked(channels.pipe_channel(descriptor, self._listener)))
+    def _pipe(self, descriptor: int) -> None:
+        content = self._unless_replayed(lines.unpacked(lines.pipe_channel(descriptor, self._listener)))
         cutter = LineCutter(self._place, self._encoding)
-        yield from cutter.whole_lines(content)
-        yield cutter.last_line(take=True)
+        for whole in cutter.whole_lines(content):
+            self._listener.take(whole)
+        self._listener.take(cutter.last_line(take=True))
 
     def _unless_replayed(self, content: Channel) -> Channel:
         """A pipe brings new rows, unless it begins just as the input did before: then it is that input again."""
         head, known = b"", self._place.head if self._place.is_distinctive else b""
         while len(head) < len(known) and known.startswith(head) and (data := content()):
             head += data
-        content = channels.rejoined(head, content)
+        content = lines.rejoined(head, content)
         if known and head.startswith(known):
             self._listener.note(f"the input begins as before; skipping the {self._place.offset:,} bytes already read")
-            return _skipped(content, self._place)
+            return lines.skipped(content, self._place)
         if head or not known:
             self._place.restart(None)
         return content
 
 
-def _skipped(content: Channel, place: Place) -> Channel:
-    """The content after the place, which it must hold."""
-    passed, data = Place(), b""
-    while (wanted := place.offset - passed.offset) and (data := content()):
-        passed.advance(data[:wanted])
-        data = data[wanted:]
-    if (passed.offset, passed.tail) != (place.offset, place.tail):
-        raise InputError(
-            "it begins as the input did before, but then differs or ends too soon; "
-            "send it whole and unchanged, or only its new lines"
-        )
-    return channels.rejoined(data, content)
+def _content(
+    file: IO[bytes], place: Place, has_ended: Callable[[], bool], pause: Callable[[float | None], None]
+) -> Channel:
+    if place.offset and lines.unpacked_file(file) is file:
+        return lines.file_channel(file, copy.copy(place), has_ended, pause)
+    return lines.skipped(lines.unpacked(lines.file_channel(file, Place(), has_ended, pause)), place)
+
+
+def _file_with_place(path: Path, place: Place) -> Path | None:
+    """The file that holds the place: the one at `path`, or that file since renamed, copied or compressed."""
+    ages = _rotated_files(path, None)
+    rotated = sorted(ages, key=ages.__getitem__, reverse=True)
+    if not place.offset:  # an empty place is in every file, so only the inode and a rotated file's name identify one
+        return next((file for file in (path, *rotated) if _inode(file) == place.inode), path if path.exists() else None)
+    beside = list(_files_beside(path))
+    same_inode = [file for file in (path, *beside) if _inode(file) == place.inode]
+    named_alike = [file for file in beside if file.name.startswith(path.stem)] if place.is_distinctive else []
+    return next(
+        (file for file in dict.fromkeys([*same_inode, path, *rotated, *named_alike]) if _holds(file, place)), None
+    )
+
+
+def _rotated_files(path: Path, example: Path | None) -> dict[Path, tuple[int, int]]:
+    """Files such as app.log.2.gz and app.2024-01-31.log, and any named like `example`, each with its age.
+
+    A name such as app.1.log or app-1.log may be another process's log, so where it is known what the followed file
+    was renamed to, that decides.
+    """
+    name, stem, suffix = map(re.escape, (path.name, path.stem, path.suffix))
+    own_kind = rf"{stem}\.\d+{suffix}"
+    if example is not None and example != path and example.name.startswith(path.stem):
+        rest = re.sub(_PACKED + "$", "", example.name.removeprefix(path.stem))
+        own_kind = stem + r"\d+".join(map(re.escape, re.split(r"\d+", rest)))
+    usual = rf"{name}[-._](\d[-._\dT]*?|old)|{stem}[-._]\d{{4}}-?\d\d-?\d\d[-._\dT]*{suffix}"
+    ages = {}
+    for file in _files_beside(path):
+        if file != path and re.fullmatch(f"({usual}|{own_kind}){_PACKED}", file.name):
+            # File times are coarse. Between equals, the higher number is the older.
+            number = re.fullmatch(rf"(?:{name}|{stem})[-._]?(\d{{1,3}})(?:{suffix})?{_PACKED}", file.name)
+            with suppress(OSError):
+                ages[file] = file.stat().st_mtime_ns, -int(number[1]) if number else 0
+    return ages
+
+
+def _holds(path: Path, place: Place) -> bool:
+    with suppress(OSError):
+        if path.is_file():
+            with _open(path) as file:
+                return _is_in(file, place)
+    return False
+
+
+def _is_in(file: IO[bytes], place: Place) -> bool:
+    try:
+        return place.is_in(lines.unpacked_file(file))
+    except DAMAGE:
+        return False
+
+
+def _is_copy(path: Path, place: Place) -> bool:
+    """Whether the file is a copy of the one that was read up to the place, perhaps made before its last lines."""
+    with suppress(*DAMAGE), _open(path) as file:
+        content = lines.unpacked_file(file)
+        if len(place.head) == MARK_BYTES and place.is_distinctive:
+            return content.read(MARK_BYTES) == place.head
+        return place.is_in(content) and not content.read(1)
+    return False
+
+
+def _open(path: Path) -> IO[bytes]:
+    return path.open("rb", buffering=0)  # a buffer would hide that the file was rewritten
+
+
+def _files_beside(path: Path) -> Iterator[Path]:
+    with suppress(OSError), os.scandir(path.parent) as entries:
+        yield from (Path(entry) for entry in entries if entry.is_file())
+
+
+def _inode(path: Path) -> int:
+    try:
+        return path.stat().st_ino
+    except OSError:
+        return -1

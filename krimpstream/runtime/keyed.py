@@ -5,8 +5,10 @@ import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, timedelta, timezone
+from functools import partial
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -15,16 +17,16 @@ from krimpstream._utils.options import check_count
 from krimpstream._utils.storable import storable
 from krimpstream.detectors.methods import detect, make_detector
 from krimpstream.detectors.protocol import Detector
-from krimpstream.detectors.results import Change, Segmentation
-from krimpstream.errors import KrimpstreamWarning, LimitError
+from krimpstream.detectors.results import Alert, Change, Episode, Segmentation
+from krimpstream.errors import InputError, KrimpstreamWarning, LimitError
 from krimpstream.runtime.checkpoint import save
-from krimpstream.runtime.keys import keyed_rows, places_of_each, plain_key
-from krimpstream.transactions import Item, Transactions
+from krimpstream.transactions import Item, Transactions, as_transactions
 
 MOST_KEYS = 100_000  # of `detect_by_key`, which must keep a result for each
 KEPT_KEYS = 10_000
 _FEWEST_IN_BATCH = 32  # fewer rows do not repay the cost of a batch and a thread
 
+Finding: TypeAlias = Alert | Change | Episode
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
@@ -65,7 +67,7 @@ def detect_by_key(
     rows, keys = keyed_rows(make_detector(method, **options), rows, keys)
     if len(set(keys)) > MOST_KEYS:
         raise LimitError(f"there are over {MOST_KEYS:,} keys; choose a key such as a shop or a host, not an id")
-    places = places_of_each(keys)
+    places = _places_of_each(keys)
     results = _in_threads(lambda each: detect(rows[np.array(each)], method, **options), list(places.values()), threads)
     return dict(zip(places, results, strict=True))
 
@@ -116,7 +118,7 @@ class KeyedDetector:
 
     def update(self, row: Iterable[Item], key: Hashable, *, time: Any = None, line: int | None = None) -> None:
         """Take one row of one key."""
-        key = plain_key(key)
+        key = _plain_key(key)
         detector = self._detector_of(key)
         detector.update(row, time=time, line=line)
         self._mark_active(key, detector)
@@ -128,23 +130,13 @@ class KeyedDetector:
 
         `keys` is as for `detect_by_key`. If a row or a key is bad, no row is taken.
         """
-        rows, keys = keyed_rows(make_detector(self.method, **self.options), rows, keys)
-        settled: list[tuple[int, Change]] = []
-        start = 0
-        while start < len(keys):
-            places, stop = self._share_out(keys, start)
-            batches = []
-            for detector, own in places.items():
-                if len(own) < _FEWEST_IN_BATCH and isinstance(rows, Transactions):
-                    settled += _feed_singly(rows, detector, own)
-                else:
-                    batches.append((detector, own))
-            settled += chain.from_iterable(_in_threads(lambda job: _feed(rows, *job), batches, self.threads))
-            start = stop
-        if keys:
-            self.rows += len(keys)
-            self.drift_detected = self._detectors[keys[-1]].drift_detected
-        return [(keys[place], change) for place, change in sorted(settled, key=lambda each: each[0])]
+        return [(key, found) for key, found in self._update(rows, keys, news=False) if isinstance(found, Change)]
+
+    def advance(self, time: Any) -> None:
+        """Tell every key's detector that it is now `time`, though no row has come."""
+        for detector in self._detectors.values():
+            detector.advance(time)
+        self.drift_detected = False
 
     def result(self) -> dict[Hashable, Segmentation]:
         """The segmentation so far of each key held."""
@@ -170,6 +162,22 @@ class KeyedDetector:
     def __repr__(self) -> str:
         return f"KeyedDetector({self.method!r}, {len(self):,} keys, {self.rows:,} rows)"
 
+    def _update(self, rows: Any, keys: Iterable[Hashable] | None, *, news: bool) -> list[tuple[Hashable, Finding]]:
+        """The changes that the rows settle; with `news`, their alerts and episodes too."""
+        rows, keys = keyed_rows(make_detector(self.method, **self.options), rows, keys)
+        feed = partial(_feed, rows, news)
+        found: list[tuple[int, Finding]] = []
+        start = 0
+        while start < len(keys):
+            places, start = self._group_by_detector(keys, start)
+            small = [job for job in places.items() if len(job[1]) < _FEWEST_IN_BATCH]
+            large = [job for job in places.items() if len(job[1]) >= _FEWEST_IN_BATCH]
+            found += chain(*map(feed, small), *_in_threads(feed, large, self.threads))
+        if keys:
+            self.rows += len(keys)
+            self.drift_detected = self._detectors[keys[-1]].drift_detected
+        return [(keys[place], finding) for place, finding in sorted(found, key=lambda each: each[0])]
+
     def _detector_of(self, key: Hashable) -> Detector:
         return self._detectors[key] if key in self._detectors else make_detector(self.method, **self.options)
 
@@ -183,7 +191,7 @@ class KeyedDetector:
                 message = f"past {self.max_keys:,} keys, those silent longest are forgotten; max_keys sets the limit"
                 warnings.warn(message, KrimpstreamWarning, stacklevel=3)
 
-    def _share_out(self, keys: Sequence[Hashable], start: int) -> tuple[dict[Detector, list[int]], int]:
+    def _group_by_detector(self, keys: Sequence[Hashable], start: int) -> tuple[dict[Detector, list[int]], int]:
         """The places of each detector's rows from `start` on, and where that stops so as not to hold too many."""
         places: dict[Detector, list[int]] = {}
         for place in range(start, len(keys)):
@@ -195,25 +203,77 @@ class KeyedDetector:
         return places, len(keys)
 
 
-def _feed(rows: Any, detector: Detector, places: list[int]) -> list[tuple[int, Change]]:
-    """Give a detector its rows. Each change comes with the place of the row that settled it."""
+def take_findings(detector: Detector, settled: Iterable[Change] = ()) -> list[Finding]:
+    """A detector's news since it was last asked, and the `settled` changes of a method that keeps no news."""
+    detector._consume_waiting()
+    news = detector._take_news()
+    told = {(each.row, each.detected_at) for each in news if isinstance(each, Change)}
+    return [*news, *(change for change in settled if (change.row, change.detected_at) not in told)]
+
+
+def _feed(rows: Any, news: bool, job: tuple[Detector, list[int]]) -> list[tuple[int, Finding]]:
+    """Give a detector the rows at its places. Each finding comes with the place of the row that brought it."""
+    detector, places = job
     seen = detector.rows
-    return [(places[change.detected_at - seen], change) for change in detector.update_many(rows[np.array(places)])]
+    if len(places) < _FEWEST_IN_BATCH and isinstance(rows, Transactions):
+        settled = _feed_singly(rows, detector, places)
+    else:
+        settled = detector.update_many(rows[np.array(places)])
+    placed: list[tuple[int, Finding]] = []
+    index = 0
+    for finding in take_findings(detector, settled) if news else settled:
+        row = finding.row - 1 if isinstance(finding, Alert) else finding.detected_at
+        index = min(max(index, row - seen), len(places) - 1)  # a resolved alert still has the row of its raising
+        placed.append((places[index], finding))
+    return placed
 
 
-def _feed_singly(rows: Transactions, detector: Detector, places: list[int]) -> list[tuple[int, Change]]:
-    settled = []
+def _feed_singly(rows: Transactions, detector: Detector, places: list[int]) -> list[Change]:
+    count = detector._change_count
     offsets, codes = rows._flat
     for place in places:
-        count = detector._change_count
+        time = None if rows.times is None else rows.times[place].item()
+        if time is not None and rows._utc_offsets is not None:
+            time = time.replace(tzinfo=UTC).astimezone(timezone(timedelta(seconds=int(rows._utc_offsets[place]))))
         detector.update(
             rows.vocabulary.itemset(codes[offsets[place] : offsets[place + 1]].tolist()),
-            time=None if rows.times is None else rows.times[place].item(),
+            time=time,
             line=None if rows.lines is None else int(rows.lines[place]),
         )
-        if detector.drift_detected:
-            settled += [(place, change) for change in detector._changes[count - detector._change_count :]]
-    return settled
+    return detector._changes[count - detector._change_count :] if detector._change_count > count else []
+
+
+def keyed_rows(detector: Detector, rows: Any, keys: Any) -> tuple[Any, list[Hashable]]:
+    """The rows in a form that can be indexed and that such a detector takes, and their keys."""
+    may_take_numbers = hasattr(detector, "adapter")
+    rows = detector._prepare(rows) if may_take_numbers else as_transactions(rows)
+    if keys is None and (keys := getattr(rows, "keys", None)) is None:
+        raise InputError("the rows have no keys; pass one for each row, or read them with key=COLUMN")
+    if isinstance(keys, str | bytes) or not isinstance(keys, Iterable):
+        raise InputError(f"keys must hold a key for each row, not {keys!r:.60}; to use a column, read with key=COLUMN")
+    keys = [key if type(key) is str else _plain_key(key) for key in keys]
+    if len(keys) != len(rows):
+        raise InputError(f"there are {len(rows):,} rows but {len(keys):,} keys; pass one key for each row")
+    return rows, keys
+
+
+def _plain_key(key: Any) -> Hashable:
+    """The key as a Python value. NaN equals nothing, so each would be a key of its own: it becomes None."""
+    if isinstance(key, np.number | np.bool_ | np.character):
+        key = key.item()
+    try:
+        hash(key)
+    except TypeError:
+        raise InputError(f"the key {key!r:.60} is not hashable; use text, numbers or tuples as keys") from None
+    equal = key == key  # of pandas' NA, neither true nor false
+    return key if equal is True or equal is np.True_ else None
+
+
+def _places_of_each(keys: Iterable[Hashable]) -> dict[Hashable, list[int]]:
+    places: dict[Hashable, list[int]] = {}
+    for place, key in enumerate(keys):
+        places.setdefault(key, []).append(place)
+    return places
 
 
 def _checked_threads(threads: int | None) -> int | None:

@@ -1,8 +1,10 @@
 """`watch` as a process: pipes, signals and locks."""
 
 import json
+import os
 import random
 import select
+import shlex
 import signal
 import subprocess
 import sys
@@ -11,6 +13,7 @@ import time
 import pytest
 
 import krimpstream as ks
+from tests.runtime.services import ROOT
 from tests.runtime.toy import shifting_rows
 
 ROWS = shifting_rows(0, [400] * 42)
@@ -100,3 +103,61 @@ def test_twenty_kills_lose_no_change(start, tmp_path, expected):
         assert start("rows.txt", "--state", "state.ks", stdout=output).wait(PATIENCE) == 0
     assert set((tmp_path / "changes.jsonl").read_text().splitlines()) == set(map(json.dumps, unbroken))
     assert len(rows_saved) > 1 and not list(tmp_path.glob(".*.tmp"))
+
+
+def in_shell(tmp_path, redirection, *flags):
+    """Watches three changes with the toy method, which starts quickly."""
+    (tmp_path / "toy.txt").write_text(("tea milk\n" * 40 + "! jam\n") * 3 + "tea milk\n" * 9)
+    command = shlex.join([sys.executable, "-m", "tests.runtime.toy", "watch", "toy.txt", "--method", "toy", *flags])
+    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+    script = f"set -o pipefail; {command} {redirection}"
+    return subprocess.run(["bash", "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
+
+
+def rows_in(text):
+    return [json.loads(line)["row"] for line in text.splitlines()]
+
+
+@pytest.mark.parametrize("redirection", ["2>&-", "2>/dev/full", "2> >(true)", "2>&- <&-"])
+def test_a_closed_standard_error_costs_no_result(tmp_path, redirection):
+    done = in_shell(tmp_path, redirection, "--state", "state.ks")
+    assert (done.returncode, rows_in(done.stdout)) == (0, [40, 81, 122])
+
+
+@pytest.mark.parametrize(("redirection", "cause"), [(">&-", "output is closed"), (">/dev/full", "No space left")])
+def test_an_output_that_cannot_be_written_is_an_error_and_loses_nothing(tmp_path, redirection, cause):
+    done = in_shell(tmp_path, redirection, "--state", "state.ks")
+    assert done.returncode == 2 and cause in done.stderr.splitlines()[-1] and "Traceback" not in done.stderr
+    assert rows_in(in_shell(tmp_path, "", "--state", "state.ks").stdout) == [40, 81, 122]
+
+
+@pytest.mark.parametrize(
+    "reader",
+    [
+        "head -n 1",
+        "(until [ -e state.ks ]; do sleep 0.05; done)",
+        "(until [ -e state.ks ]; do sleep 0.05; done; head -n 1)",
+    ],
+    ids=["takes one", "takes none", "takes all and uses one"],
+)
+def test_what_a_dying_reader_did_not_use_is_printed_again(tmp_path, reader):
+    first = in_shell(tmp_path, f"| {reader}", "--state", "state.ks")
+    second = in_shell(tmp_path, "", "--state", "state.ks")
+    assert first.returncode == 0 and {*rows_in(first.stdout + second.stdout)} == {40, 81, 122}
+    assert in_shell(tmp_path, "", "--state", "state.ks").stdout == ""
+
+
+def test_a_torn_line_is_ended_before_the_next(tmp_path):
+    (tmp_path / "out").write_text('{"id": "12')
+    for _ in range(2):
+        in_shell(tmp_path, ">> out")
+    torn, _, rest = (tmp_path / "out").read_text().partition("\n")
+    assert (torn, rows_in(rest)) == ('{"id": "12', [40, 81, 122] * 2)
+
+
+@pytest.mark.parametrize(
+    ("argument", "cause"), [("old.txt", "put --learn before"), ("http://127.0.0.1:1/SECRET", "put --webhook")]
+)
+def test_a_second_argument_is_explained(tmp_path, argument, cause):
+    done = in_shell(tmp_path, "", argument)
+    assert done.returncode == 2 and cause in done.stderr and "SECRET" not in done.stderr

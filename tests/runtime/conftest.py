@@ -1,11 +1,10 @@
 import pytest
 
 from krimpstream.detectors import methods
-from tests.runtime.toy import Toy
+from tests.runtime.toy import detector_class
 
 
 @pytest.fixture
 def toy_method(monkeypatch):
-    """Makes "toy" the name of a method, in this process."""
-    real = methods.detector_class
-    monkeypatch.setattr(methods, "detector_class", lambda method: Toy if method == "toy" else real(method))
+    """Makes "toy" and "pager" the names of methods, in this process."""
+    monkeypatch.setattr(methods, "detector_class", detector_class)

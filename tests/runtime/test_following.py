@@ -10,11 +10,11 @@ from contextlib import suppress
 import pytest
 
 from krimpstream.errors import InputError
-from krimpstream.runtime import channels
-from krimpstream.runtime.following import Follower, Turn
-from krimpstream.runtime.place import Place
+from krimpstream.runtime import following, lines
+from krimpstream.runtime.following import Follower
+from krimpstream.runtime.lines import Place
 
-NEW, END = Turn.NEW_FILE, Turn.END_FOR_NOW
+NEW, END = "<new file>", "<end for now>"
 VARIED = [f"row {number * 7919 % 10007}" for number in range(1500)]
 
 
@@ -26,35 +26,53 @@ class Script:
     """Takes the next step each time the follower has gone quiet, and stops it after the last."""
 
     def __init__(self, steps):
-        self.steps, self.notes, self.quiet = list(steps), [], 0
+        self.steps, self.seen, self.notes, self.quiet = list(steps), [], [], 0
+        self.note = self.notes.append
 
-    def note(self, message):
-        self.notes.append(message)
+    def take(self, found, *, late=False):
+        self.seen += ["late " * late + line.decode().removesuffix("\n") for line in found]
 
-    def pause(self):
+    def begin_file(self):
+        self.seen.append(NEW)
+
+    def caught_up(self, as_of):
         self.quiet += 1
-        if self.quiet % 20 == 0:
+        if self.quiet % 5 == 0:
             if not self.steps:
                 raise Done
             self.steps.pop(0)()
 
-
-class Patient(Script):
     def pause(self):
         pass
 
 
-def events(path, place, *steps):
-    """The lines and turns, following the file if there are steps."""
-    seen = []
-    try:
-        for event in Follower(place, (Script if steps else Patient)(steps), follow=bool(steps), encoding=None).read(
-            path
-        ):
-            seen += [event] if isinstance(event, Turn) else [line.decode().removesuffix("\n") for line in event]
-    except Done:
+class Patient(Script):
+    def caught_up(self, as_of):
         pass
-    return seen
+
+
+def events(path, place, *steps, rotated=None):
+    """The lines and turns, following the file if there are steps."""
+    script = (Script if steps else Patient)(steps)
+    events.notes = script.notes
+    follower = Follower(place, [] if rotated is None else rotated, script, follow=bool(steps), encoding=None)
+    with suppress(Done):
+        if (unfinished := follower.read(path)) is not None:
+            script.seen.append(END)
+            script.take(unfinished)
+    return script.seen
+
+
+def rows(seen):
+    return [event for event in seen if event not in (NEW, END)]
+
+
+def write_aged(log, files):
+    """Rotated files, oldest first, all written after the log was last read."""
+    now = log.stat().st_mtime
+    for age, (name, data) in enumerate(files.items(), 1):
+        log.with_name(name).write_bytes(gzip.compress(data) if name.endswith(".gz") else data)
+        os.utime(log.with_name(name), (now + age, now + age))
 
 
 def append(path, text):
@@ -62,8 +80,8 @@ def append(path, text):
         file.write(text)
 
 
-def as_bytes(lines):
-    return "".join(f"{line}\n" for line in lines).encode()
+def as_bytes(texts):
+    return "".join(f"{line}\n" for line in texts).encode()
 
 
 def piped(monkeypatch, data, place):
@@ -80,7 +98,7 @@ def piped(monkeypatch, data, place):
 
 @pytest.fixture
 def log(tmp_path, monkeypatch):
-    monkeypatch.setattr(channels, "POLL_SECONDS", 0.001)
+    monkeypatch.setattr(lines, "POLL_SECONDS", 0.001)
     path = tmp_path / "app.log"
     path.write_text("one\ntwo\n")
     return path
@@ -106,10 +124,82 @@ def test_an_empty_file_is_followed(log):
     assert events(log, Place(), lambda: append(log, "a"), lambda: append(log, " b\nc\n")) == ["a b", "c"]
 
 
-def test_rotation_reads_the_old_file_until_the_writer_has_left_it(log, place):
+def test_a_file_that_does_not_exist_yet_is_waited_for(log):
+    path = log.parent / "later" / "app.log"
+    assert events(path, Place(), path.parent.mkdir, lambda: path.write_text("first\n")) == ["first"]
+    assert events.notes == [f"{path} does not exist; waiting for it"]
+
+
+def test_a_deleted_file_is_waited_for_after_a_restart(log, place):
+    log.unlink()
+    assert events(log, place, lambda: log.write_text("new\n")) == [NEW, "new"]
+
+
+def test_rotation_reads_the_old_file_until_the_writer_has_left_it(log, place, monkeypatch):
+    monkeypatch.setattr(following, "UNFINISHED_LINE_SECONDS", -1)
     old = log.with_name("app.log.1")
     steps = (lambda: log.rename(old), log.touch, lambda: append(old, "three\nfour"), lambda: append(log, "five\n"))
     assert events(log, place, *steps) == ["three", "four", NEW, "five"]
+
+
+def test_a_writer_that_stays_on_the_renamed_file_loses_no_line(log, place):
+    def rotate():
+        for number in (2, 1):
+            with suppress(FileNotFoundError):
+                log.with_name(f"app.log.{number}").rename(log.with_name(f"app.log.{number + 1}"))
+        log.rename(log.with_name("app.log.1"))
+
+    rotated = []
+    with log.open("a", buffering=1) as stale:
+
+        def write(text):
+            return lambda: print(text, end="", file=stale, flush=True)
+
+        steps = write("thr"), rotate, lambda: append(log, "first\n"), write("ee\n")
+        assert rows(events(log, place, *steps, rotated=rotated)) == ["first", "late three"]
+
+        append(log, "second\n")  # while nothing follows
+        rotate()
+        append(log, "third\n")
+        write("four\n")()
+        assert sorted(rows(events(log, place, rotated=rotated))) == ["late four", "second", "third"]
+
+        steps = log.with_name("app.log.2").unlink, write("five\n")
+        assert events(log, place, *steps, rotated=rotated) == ["late five"]
+
+
+def test_late_lines_do_not_hide_a_file_that_was_rotated_in_between(log, place):
+    write_aged(log, {"app.log.1": b"four\n", "app.log.2": b"one\ntwo\nthree\n"})
+    log.write_text("five\n")
+    assert rows(events(log, place)) == ["three", "four", "five"]
+
+
+@pytest.mark.parametrize("form", ["app.log.{}", "app.{}.log", "app.log.{}.gz"])
+def test_the_files_after_a_deleted_one_are_read_and_the_loss_is_told(log, place, form):
+    write_aged(log, {form.format(2): b"four\n", form.format(1): b"five\n", form.format(9): b"older\n"})
+    os.utime(log.with_name(form.format(9)), (1, 1))
+    log.write_text("six\n")
+    assert rows(events(log, place)) == ["four", "five", "six"]
+    assert "are lost" in events.notes[0]
+
+
+@pytest.mark.parametrize("form", ["app-{}.log", "app_{}.log", "app{}.log", "app.log~{}"])
+def test_any_numbering_is_learnt_from_the_followed_file_and_other_logs_are_left(log, place, form):
+    append(log, "three\n")
+    write_aged(log, {form.format(1): b"four\n", "app.7.log": b"of another process\n"})
+    log.rename(log.with_name(form.format(2)))
+    log.write_text("five\n")
+    assert rows(events(log, place)) == ["three", "four", "five"]
+
+
+def test_many_rotations_keep_few_files_and_read_none_twice(log, place):
+    texts = {f"app.log.{20 - number}": as_bytes([number]) for number in range(19)}
+    write_aged(log, {"app.log.21": b"one\ntwo\n", **texts})
+    log.write_text("last\n")
+    rotated = []
+    assert rows(events(log, place, rotated=rotated)) == [*map(str, range(19)), "last"]
+    assert len(rotated) == following.KEPT_ROTATED
+    assert events(log, place, rotated=rotated) == [END]
 
 
 @pytest.mark.parametrize("text", ["new\n", "a line that is longer than the old file\n"])
@@ -141,6 +231,8 @@ def test_a_longer_copy_put_in_its_place_is_the_same_file(log, place):
     [
         ("app.log.2", "app.log.1"),
         ("app.log.2.gz", "app.log.1.gz"),
+        ("app.2.log", "app.1.log"),
+        ("app.1.log.gz", "app.2.log"),
         ("app.log-20240101.gz", "app.log-20240102"),
         ("app.2024-01-01.log", "app.2024-01-02.log"),
     ],
@@ -152,7 +244,7 @@ def test_rotations_while_stopped_lose_no_line(log, place, names, latest):
         log.with_name(name).write_bytes(gzip.compress(data) if name.endswith(".gz") else data)
         os.utime(log.with_name(name), (age, age))
     log.write_bytes(as_bytes(latest))
-    assert [event for event in events(log, place) if not isinstance(event, Turn)] == ["three", "four", *latest]
+    assert rows(events(log, place)) == ["three", "four", *latest]
     append(log, "six\n")
     assert events(log, place)[-2:] == ["six", END]
 
@@ -200,8 +292,8 @@ def test_a_file_as_standard_input_is_resumed(log, place, monkeypatch):
 def test_a_named_pipe_is_followed_from_writer_to_writer(log):
     log.unlink()
     os.mkfifo(log)
-    lines = ["a line of some length", "another"]
-    assert events(log, Place(), lambda: append(log, f"{lines[0]}\n"), lambda: append(log, f"{lines[1]}\n")) == lines
+    texts = ["a line of some length", "another"]
+    assert events(log, Place(), lambda: append(log, f"{texts[0]}\n"), lambda: append(log, f"{texts[1]}\n")) == texts
 
 
 @pytest.mark.parametrize(("data", "cause"), [(b"PK\x03\x04" + bytes(40), "use detect"), (b"%PDF-1.4\n", "PDF")])

@@ -7,7 +7,7 @@ import pytest
 
 import krimpstream as ks
 from krimpstream.runtime import keyed
-from krimpstream.runtime.keys import keyed_rows
+from krimpstream.runtime.keyed import keyed_rows
 
 pytestmark = pytest.mark.usefixtures("toy_method")
 

@@ -5,8 +5,7 @@ from itertools import chain
 import pytest
 
 from krimpstream.runtime import lines
-from krimpstream.runtime.lines import LineCutter
-from krimpstream.runtime.place import Place
+from krimpstream.runtime.lines import LineCutter, Place
 
 # In UTF-16, these two letters side by side hold the bytes of a line feed, out of step.
 TEXT = ["tea milk", "", "\u0a15\u0100\u0a15 é", "last"]

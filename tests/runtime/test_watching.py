@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import pytest
 
 import krimpstream as ks
-from krimpstream.runtime import channels, watching
+from krimpstream.runtime import lines, watching
 from krimpstream.runtime.watching import Surroundings, watch
 from tests.runtime.envelope import sealed
 
@@ -91,7 +91,7 @@ def test_a_change_that_could_not_be_printed_is_not_passed(run, monkeypatch):
         if change["row"] == 147:
             raise BrokenPipeError
 
-    monkeypatch.setattr(channels, "CHUNK_BYTES", 64)
+    monkeypatch.setattr(lines, "CHUNK_BYTES", 64)
     monkeypatch.setattr(watching, "MOST_TIME_SAVING", 1e9)
     with pytest.raises(BrokenPipeError):
         run(BASKETS, state="state.ks", emit=emit)
@@ -99,16 +99,16 @@ def test_a_change_that_could_not_be_printed_is_not_passed(run, monkeypatch):
 
 
 def test_a_stop_saves_the_place(run, monkeypatch, tmp_path):
-    monkeypatch.setattr(channels, "CHUNK_BYTES", 64)
+    monkeypatch.setattr(lines, "CHUNK_BYTES", 64)
     first = run(BASKETS, state="state.ks", should_stop=iter([False] * 20 + [True]).__next__)
     assert 100 < ks.load(tmp_path / "state.ks").rows < 147
     assert first + run(state="state.ks") == run()
 
 
 def test_the_next_file_continues_the_stream(run):
-    header, *lines = SALES.splitlines(keepends=True)
-    first = run("".join([header, *lines[:200]]), state="state.ks")
-    second = run("".join([header, *lines[200:]]), state="state.ks")
+    header, *body = SALES.splitlines(keepends=True)
+    first = run("".join([header, *body[:200]]), state="state.ks")
+    second = run("".join([header, *body[200:]]), state="state.ks")
     assert any("read from its start" in note for note in run.notes)
     assert [change["id"] for change in first + second] == [change["id"] for change in run(SALES)]
 

@@ -1,0 +1,145 @@
+"""Against librdkafka's mock cluster, which speaks Kafka's protocol on localhost."""
+
+import json
+from datetime import datetime, timedelta
+
+import pytest
+
+import krimpstream as ks
+from krimpstream.runtime import kafka
+from krimpstream.runtime.checkpoint import read_checkpoint
+from krimpstream.runtime.kafka import parse_topic
+from tests.runtime.services import free_port, watched, watching
+from tests.runtime.toy import events
+
+confluent_kafka = pytest.importorskip("confluent_kafka", reason="needs confluent-kafka: install the kafka extra")
+pytestmark = pytest.mark.usefixtures("toy_method")
+
+START, SECOND = datetime(2024, 1, 1), timedelta(seconds=1)
+KINDS = ["!" if row % 200 == 150 else "ok" if row % 200 == 160 else "ab"[row % 2] for row in range(900)]
+LINES = events(KINDS).splitlines()
+STRICT = {"options": {"silence": 1}}  # any row that is out of order leaves a gap, which fires
+
+
+class Cluster:
+    """One topic of four partitions, of which the last stays empty."""
+
+    def __init__(self):
+        self.producer = confluent_kafka.Producer({"test.mock.num.brokers": 1, "log_level": 0, "batch.num.messages": 50})
+        (broker,) = self.producer.list_topics("rows", timeout=60).brokers.values()
+        self.topic = parse_topic(f"kafka://{broker.host}:{broker.port}/rows", None)
+
+    def send(self, lines, partitions=(0, 1, 2)):
+        """Deals the lines out in turn, but sends one partition after the other."""
+        for partition in partitions:
+            for line in lines[partition::3]:
+                self.producer.produce("rows", line, partition=partition)
+        assert self.producer.flush(60) == 0
+
+
+@pytest.fixture
+def cluster(monkeypatch):
+    monkeypatch.setattr(kafka, "OFFSETS_SECONDS", 0.1)
+    return Cluster()
+
+
+@pytest.fixture
+def as_file(tmp_path):
+    def as_file(lines):
+        (tmp_path / "file").write_text("\n".join(lines) + "\n")
+        return watched(tmp_path / "file", **STRICT).lines
+
+    return as_file
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda time, kind: json.dumps({"items": ["base", kind], "time": time.isoformat()}),
+        lambda time, kind: json.dumps({"items": ["base", kind], "ts": int(time.timestamp() * 1000)}),
+        lambda time, kind: f"{time} INFO web: {kind}",
+    ],
+    ids=["JSON", "epoch", "log"],
+)
+def test_partitions_that_were_written_out_of_step_read_as_one_file(cluster, as_file, monkeypatch, form):
+    monkeypatch.setattr(kafka, "BATCH_MESSAGES", 40)
+    monkeypatch.setattr(kafka, "BUFFER_BYTES", 40_000)
+    lines = [form(START + row * SECOND, kind) for row, kind in enumerate(KINDS)]
+    cluster.send(lines)
+    assert watched(cluster.topic, **STRICT).lines == as_file(lines) != []
+
+
+def test_a_lagging_partition_is_waited_for(cluster, as_file, monkeypatch):
+    readers = []
+    monkeypatch.setattr(
+        kafka.TopicReader, "_merge", lambda self, real=kafka.TopicReader._merge: readers.append(self) or real(self)
+    )
+    cluster.send(LINES, partitions=(0, 1))
+    cluster.producer.produce("rows", events(["a"], START + 900 * SECOND), partition=3)
+    with watching(cluster.topic, delay=3600, **STRICT) as run:
+        run.until(
+            lambda: readers and [len(each.buffer) for each in readers[0]._partitions.values()] == [300, 300, 0, 1]
+        )
+        assert run.lines == []
+        cluster.send(LINES, partitions=(2,))
+        run.until(lambda: len(run.lines) >= 12)
+    assert run.lines == as_file(LINES)
+
+
+def test_an_idle_partition_holds_the_others_up_only_for_the_delay_and_silence_fires(cluster, as_file):
+    cluster.send(LINES)
+    with watching(cluster.topic, delay=0.3, **STRICT) as run:
+        run.until(lambda: len(run.lines) == 13)
+    assert run.lines[:12] == as_file(LINES) and (run.lines[12]["subject"], run.lines[12]["row"]) == ("volume", 900)
+
+
+def test_a_restart_goes_on_from_the_offsets_in_the_checkpoint(cluster, as_file, tmp_path):
+    state, found = tmp_path / "state.ks", []
+    for part in (LINES[:156], LINES[156:600], [], LINES[600:]):
+        cluster.send(part)
+        found += watched(cluster.topic, state=state, **STRICT).lines
+    assert found == as_file(LINES)
+    assert read_checkpoint(state).offsets == {"rows": {0: 300, 1: 300, 2: 300, 3: 0}}
+
+
+def test_offsets_that_restart_lose_no_row(cluster, tmp_path):
+    cluster.send(LINES[:600])
+    watched(cluster.topic, state=tmp_path / "state.ks")
+    recreated = Cluster()
+    recreated.send(LINES[600:])
+    notes = watched(recreated.topic, state=tmp_path / "state.ks").notes
+    assert ks.load(tmp_path / "state.ks").rows == 900
+    assert "partition 0 ends before the saved offset, so it is read from its start" in notes
+
+
+def test_messages_that_retention_deleted_are_told_of(cluster, tmp_path):
+    watched(cluster.topic, state=tmp_path / "state.ks")
+    for _ in range(8):  # the mock keeps 5 MB of a partition
+        cluster.send([" " * 900_000], partitions=(0,))
+    notes = watched(cluster.topic, state=tmp_path / "state.ks").notes
+    assert "partition 0: 3 messages were deleted before they were read" in notes
+
+
+def test_unparseable_messages_are_counted_and_are_no_rows(cluster, tmp_path):
+    indented = [json.dumps(json.loads(line), indent=2) for line in LINES[300:450]]
+    cluster.send([*LINES[:300], '{"items": [', b"\xff\x00\x01\x02\x03", None, *indented])
+    run = watched(cluster.topic, state=tmp_path / "state.ks")
+    assert (ks.load(tmp_path / "state.ks").rows, run.notes[-1]) == (450, "malformed lines left out: 2")
+
+
+def test_a_missing_topic_or_broker_is_named(cluster, monkeypatch):
+    with pytest.raises(ks.InputError, match="/other: there is no such topic"):
+        watched(cluster.topic._replace(name="other"))
+    monkeypatch.setattr(kafka, "CONNECT_SECONDS", 0)
+    monkeypatch.setattr(kafka, "REQUEST_SECONDS", 0.1)
+    with pytest.raises(ks.InputError, match="cannot be read"):
+        watched(cluster.topic._replace(brokers=f"127.0.0.1:{free_port()}"))
+
+
+def test_settings_are_passed_on_and_never_shown(cluster, tmp_path):
+    (tmp_path / "settings").write_text("# a comment\n\nsecurity.protocol = SECRET\n")
+    with pytest.raises(ks.InputError, match=r"refuses security\.protocol;") as caught:
+        watched(parse_topic(str(cluster.topic), tmp_path / "settings"))
+    with pytest.raises(ks.InputError, match="--kafka-config") as other:
+        parse_topic("kafka://ann:SECRET@127.0.0.1:1/rows", None)
+    assert "SECRET" not in f"{caught.value} {other.value}"
