@@ -25,6 +25,9 @@ class DetectorFlags:
     min_effect: Annotated[
         float | None, described("BITS", "calibrated: the smallest change worth reporting, in bits a row.")
     ] = None
+    clock: Annotated[
+        str | None, described("auto|off", "calibrated: off looks at the order of rows alone, not at their times.")
+    ] = None
     block_size: Annotated[str | None, described("N", "streamkrimp: the rows in a block.")] = None
     candidates: Annotated[str | None, described("KIND", "streamkrimp: auto, all or closed.")] = None
     min_support: Annotated[

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from krimpstream._utils.options import check_choice, check_count, check_number
+from krimpstream._utils.text import printable
 from krimpstream.detectors.classic.numeric_input import is_table
 from krimpstream.detectors.methods import METHODS
 from krimpstream.detectors.protocol import Detector
@@ -25,6 +26,7 @@ from krimpstream.evaluation.streams import (
     rows_in_memory,
     with_changes,
 )
+from krimpstream.report.words import counted
 from krimpstream.transactions import Transactions, as_transactions
 
 if TYPE_CHECKING:
@@ -32,6 +34,17 @@ if TYPE_CHECKING:
 
 ORDERS = ("auto", "given", "class")
 SHORTEST_MEAN_RUN = 50  # labels that change more often than this are classes, not segments
+
+# A heading and a format for each figure of a run that is shown.
+SCORE_COLUMNS = {
+    "precision": ("precision", ".2f"),
+    "recall": ("recall", ".2f"),
+    "f1": ("F1", ".2f"),
+    "purity": ("purity", ".1%"),
+    "boundary_error": ("error", ",.0f"),
+    "delay": ("delay", ",.0f"),
+}
+SPEED_COLUMNS = {"seconds": ("seconds", ".2f"), "rows_per_second": ("rows/s", ",.0f")}
 
 
 @dataclass(frozen=True)
@@ -77,21 +90,51 @@ class Comparison:
         """Write the table and the timeline as one self-contained page."""
         from krimpstream.report.page import write_comparison
 
-        write_comparison(self, path)
+        results = {run.method: run.result for run in self.methods}
+        texts: dict[str, Any] = {"summary": self._summary(), "table": self._table(), "notes": self._all_notes()}
+        write_comparison(results, path, known=self.known_changes, **texts)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw all methods on one timeline with matplotlib, and return its axes."""
         from krimpstream.report.plots import plot_comparison
 
-        return plot_comparison(self, ax)
+        labels = [run.method if run.status == "finished" else f"{run.method} ({run.status})" for run in self.methods]
+        results = {label: run.result for label, run in zip(labels, self.methods, strict=True)}
+        return plot_comparison(results, self.known_changes, ax)
 
     def __str__(self) -> str:
-        from krimpstream.report.comparing import comparison_text
-
-        return comparison_text(self)
+        table = self._table()
+        first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+        lines = ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in table]
+        notes = list(map(printable, self._all_notes()))
+        return "\n\n".join("\n".join(part) for part in ([self._summary()], lines, notes) if part)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"
+
+    def _summary(self) -> str:
+        rows = counted(self.rows, "row")
+        if self.known_changes is None:
+            return f"{rows}; the true changes are not known, so nothing is scored."
+        return f"{rows}; known changes: {len(self.known_changes):,}; margin: {counted(self.margin or 0, 'row')}."
+
+    def _table(self) -> list[list[str]]:
+        """The headings, then the cells of each run, as text."""
+        columns = SPEED_COLUMNS if self.known_changes is None else SCORE_COLUMNS | SPEED_COLUMNS
+        table = [["method", "changes", *(heading for heading, _ in columns.values())]]
+        for line in self.to_dict()["methods"]:
+            count = f"{len(line['changes']):,}" if line["status"] == "finished" else line["status"]
+            cells = ["-" if line[key] is None else format(line[key], spec) for key, (_, spec) in columns.items()]
+            table.append([line["method"], count, *cells])
+        return table
+
+    def _all_notes(self) -> list[str]:
+        """Those on the stream, then each run's, naming its method once."""
+        return self.notes + [
+            note if note.startswith(f"{run.method} ") else f"{run.method}: {note}"
+            for run in self.methods
+            for note in run.notes
+        ]
 
 
 def compare(

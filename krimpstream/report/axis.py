@@ -1,155 +1,180 @@
-"""The horizontal axis of a timeline: real dates where the rows' times allow, else row numbers."""
+"""Where a result's rows lie, on the input's wall clock or by row number, and round bins along that axis."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from __future__ import annotations
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from krimpstream._utils.arrays import Floats
-from krimpstream.detectors.results import Segmentation
+from krimpstream._utils.arrays import Floats, Ints
 
-KNOTS = 4096
+if TYPE_CHECKING:
+    from krimpstream.detectors.results import Segmentation
+
+SECOND = 1_000_000  # times are microseconds since 1970
+HOUR, DAY = 3600 * SECOND, 86_400 * SECOND
+NO_TIME = np.iinfo(np.int64).min  # numpy's "not a time"
 DISORDER = 0.01  # the share of the span by which a time may lag, as in a log that several threads write
-MOST_TICKS = 9
+MANY_DAYS = 15  # over more, bins within a day show the daily cycle and little else
+FEWEST_BIN_ROWS = 20  # where bins go by row number; a share of fewer rows shows only noise
+STRAYS = 0.001  # the share of rows at either end whose times may be wild, such as a default of 1970
 
-_EARLIEST, _LATEST = np.datetime64("0001-01-02", "us"), np.datetime64("9999-01-01", "us")
-_TICK_STEPS = (
-    ("ms", (1, 10, 100, 500), "%M:%S.%f"),
-    ("s", (1, 2, 5, 15, 30), "%H:%M:%S"),
-    ("m", (1, 2, 5, 10, 15, 30), "%H:%M"),
-    ("h", (1, 2, 3, 6, 12), "%H:%M"),
-    ("D", (1, 2, 7, 14), "%d %b"),
-    ("M", (1, 2, 3, 6), "%b"),
-    ("Y", (1, 2, 5, 10, 50, 100, 500, 5000), "%Y"),
-)
-_CONTEXTS = {"ms": "%d %b, %H h", "s": "%d %b", "m": "%d %b", "h": "%d %b", "D": "%Y", "M": "%Y", "Y": ""}
-
-
-@dataclass(frozen=True)
-class Tick:
-    share: float
-    label: str
-    context: str = ""  # the year under a month, or the day under an hour, where it changes
+_EARLIEST, _LATEST = np.array(["0001-01-02", "9999-01-01"], "datetime64[us]").astype(np.int64).tolist()
+_UNITS = {"s": "second", "m": "minute", "h": "hour", "D": "day", "M": "month", "Y": "year"}
+_TIME_STEPS = [
+    (unit, count)
+    for unit, counts in zip(_UNITS, [(1, 5, 15), (1, 5, 15), (1, 6), (1, 7), (1, 3), (1, 5, 25, 100)], strict=True)
+    for count in counts
+]
+_ROW_STEPS = [factor * 10**power for power in range(18) for factor in (1, 2, 5)]
 
 
-@dataclass(frozen=True)
+class Bins(NamedTuple):
+    """Bin i runs from `edges[i]` to `edges[i + 1]`. `name` is the width in words, such as "day" or "50 rows"."""
+
+    name: str
+    edges: Ints
+
+    def of(self, positions: Ints) -> Ints:
+        """The bin of each position; -1 before the first, and the number of bins after the last."""
+        return np.searchsorted(self.edges, positions, "right") - 1
+
+
 class Axis:
-    """Places rows by interpolating between knots. Values are microseconds since 1970 if `dated`, else rows."""
+    """Dates where the rows have times in order, else row numbers.
 
-    knot_rows: Floats
-    knot_values: Floats
-    dated: bool
-    low: float
-    high: float
-
-    def values(self, rows: Any) -> Floats:
-        return np.interp(rows, self.knot_rows, self.knot_values)
-
-    def shares(self, rows: Any) -> Floats:
-        """How far along the axis the rows lie, from 0 to 1."""
-        return (self.values(rows) - self.low) / (self.high - self.low)
-
-    def ticks(self, most: int = MOST_TICKS) -> list[Tick]:
-        if self.dated:
-            return _date_ticks(self.low, self.high, most)
-        rows = [row for row in round_values(self.low, self.high, min(most, 7)) if row.is_integer()]
-        return [Tick((row - self.low) / (self.high - self.low), f"{row:,.0f}") for row in rows]
-
-
-def axis_of(result: Segmentation) -> Axis:
-    dated = _date_axis(result)
-    return dated if dated and _spreads_rows([dated]) else _row_axis(result)
-
-
-def shared_axes(results: Sequence[Segmentation]) -> list[Axis]:
-    """An axis for each result, all on one scale."""
-    axes = _ending_alike([axis for result in results if (axis := _date_axis(result))])
-    if not axes or len(axes) < len(results) or not _spreads_rows(axes):
-        axes = [_row_axis(result) for result in results]
-    low, high = min((axis.low for axis in axes), default=0), max((axis.high for axis in axes), default=1)
-    return [replace(axis, low=low, high=high) for axis in axes]
-
-
-def comparison_axis(results: Sequence[Segmentation], rows: int) -> Axis:
-    """One axis for several results on the same rows, though some may have stopped early."""
-    return axis_of(next((result for result in results if result.rows == rows), Segmentation("", rows, [], [])))
-
-
-def round_values(low: float, high: float, most: int) -> list[float]:
+    Attributes
+    ----------
+    dated
+        Whether positions are times on the wall clock, or else rows.
+    dates_only
+        Whether every time is a midnight.
+    low, high
+        The first position, and one past the last. Wild times lie outside.
+    resolution
+        The narrowest bin worth drawing: no finer than the input's times, or than the detector's own bins.
+    positions
+        Each row's position, or None if the result holds no rows.
     """
-    >>> round_values(3, 97, 5)
-    [20.0, 40.0, 60.0, 80.0]
-    """
-    power = 10.0 ** math.floor(math.log10((high - low) / most))
-    step = next(power * factor for factor in (1, 2, 5, 10, 20) if (high - low) / (power * factor) < most)
-    return [index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+    def __init__(self, result: Segmentation, *, by_row: bool = False) -> None:
+        rows, self._usual = result._transactions, result._usual
+        self._times = None if rows is None or rows.times is None else _microseconds(rows.times[: result.rows])
+        self._offsets = None if rows is None or self._times is None else rows._utc_offsets
+        self._walls = self._times
+        if self._times is not None and self._offsets is not None:
+            ahead = self._offsets[: result.rows].astype(np.int64) * SECOND
+            self._walls = np.where(self._times == NO_TIME, NO_TIME, self._times + ahead)
+        self.dates_only = self._walls is not None and not (self._walls[self._walls != NO_TIME] % DAY).any()
+        span = None if by_row else self._dated_span()
+        self.dated = span is not None
+        first = result.segments[0].start if result.segments else 0
+        self.low, self.high = span or (first, max(result.rows, first + 1))
+        widths = np.diff(_microseconds(self._usual.edges)) if self._usual else ()
+        finest = max(DAY if self.dates_only else 0, int(np.median(widths)) if len(widths) else 0)
+        self.resolution = finest if self.dated else FEWEST_BIN_ROWS
+        self.positions = self._walls if self.dated else None if rows is None else np.arange(result.rows)
+
+    def time_of(self, row: int) -> datetime | None:
+        """A row's time on the wall clock."""
+        if self._walls is None or not 0 <= row < len(self._walls) or not _EARLIEST <= self._walls[row] <= _LATEST:
+            return None
+        return as_datetime(self._walls[row])
+
+    def wall(self, time: datetime | None) -> datetime | None:
+        """A result's time, which is in UTC if the input gave zones, on the wall clock."""
+        if time is None or self._times is None or self._offsets is None:
+            return time
+        moment = _microseconds(time)
+        return as_datetime(moment + self._offset_at(moment, self._times))
+
+    def position(self, row: int, time: datetime | None = None) -> int:
+        """Where a row lies. `time` is its time on the wall clock, if known; without one, the row before it counts."""
+        if not self.dated:
+            return row
+        if time is not None:
+            found = int(_microseconds(time))
+        elif self._walls is not None:
+            found = self.high if row >= len(self._walls) else int(self._walls[row])
+            found = int(self._walls[: row + 1].max()) if found == NO_TIME else found
+        else:
+            assert self._usual is not None
+            found = int(np.interp(row, np.cumsum([0, *self._usual.rows]), _microseconds(self._usual.edges)))
+        return min(max(found, self.low), self.high)
+
+    def ladder(self, most: int, low: int | None = None, high: int | None = None) -> list[Bins]:
+        """Round bins over a stretch of the axis, in each width that takes at most about `most`, narrowest first."""
+        low, high = self.low if low is None else max(low, self.low), self.high if high is None else min(high, self.high)
+        high = max(high, low + 1)
+        narrowest = max((high - low) / most, self.resolution)
+        if not self.dated:
+            steps = [step for step in _ROW_STEPS if step >= narrowest]
+            return [_row_bins(low, high, step) for step in steps if step <= max(high - low, steps[0])]
+        spans = [step for step in _TIME_STEPS if _width(*step) >= narrowest] or _TIME_STEPS[-1:]
+        return [_time_bins(low, high, *step) for step in spans if _width(*step) <= max(high - low, _width(*spans[0]))]
+
+    def bins(self, most: int, low: int | None = None, high: int | None = None) -> Bins:
+        """The narrowest that take at most about `most`; over many days, whole days at least."""
+        ladder = self.ladder(most, low, high)
+        edges = ladder[0].edges
+        least = DAY if self.dated and edges[-1] - edges[0] > MANY_DAYS * DAY else 0
+        return next(bins for bins in ladder if bins.edges[1] - bins.edges[0] >= least)
+
+    def rebinned(self, values: Floats | Ints, bins: Bins) -> Floats:
+        """Counts for the detector's own bins, shared out over `bins`."""
+        assert self._usual is not None
+        edges = bins.edges
+        if self._walls is not None and self._offsets is not None:
+            edges = np.maximum.accumulate(edges - self._offset_at(edges, self._walls))
+        return np.diff(np.interp(edges, _microseconds(self._usual.edges), np.concatenate([[0], np.cumsum(values)])))
+
+    def _offset_at(self, moments: Ints, clock: Ints) -> Ints:
+        """How far the wall clock was ahead of UTC, by the first row at or after each moment of `clock`."""
+        assert self._offsets is not None
+        rows = np.searchsorted(np.maximum.accumulate(clock), moments).clip(max=len(clock) - 1)
+        return self._offsets[rows].astype(np.int64) * SECOND
+
+    def _dated_span(self) -> tuple[int, int] | None:
+        if self._times is None or self._walls is None:
+            edges = _microseconds([] if self._usual is None else self._usual.edges)
+            return (int(edges[0]), int(edges[-1])) if len(edges) > 1 else None
+        known = (self._times >= _EARLIEST) & (self._times <= _LATEST)
+        if known.sum() < max(len(known) / 2, 2):
+            return None
+        low = int(np.quantile(self._times[known], STRAYS, method="higher"))
+        high = int(np.quantile(self._times[known], 1 - STRAYS, method="lower"))
+        known &= (self._times >= 2 * low - high) & (self._times <= 2 * high - low)
+        times, walls = self._times[known], self._walls[known]
+        if high <= low or (self._usual is None and _lagging(times) > STRAYS):
+            return None
+        return int(walls.min()), int(walls.max()) + (DAY if self.dates_only else 1)
 
 
-def _row_axis(result: Segmentation) -> Axis:
-    first = result.segments[0].start if result.segments else 0
-    ends = np.array([first, max(result.rows, first + 1)], float)
-    return Axis(ends, ends, False, float(ends[0]), float(ends[1]))
+def as_datetime(position: Any) -> datetime:
+    return np.datetime64(min(max(int(position), _EARLIEST), _LATEST), "us").item()
 
 
-def _date_axis(result: Segmentation) -> Axis | None:
-    """None unless most rows have times and those are in order."""
-    rows = result._transactions
-    if rows is None or rows.times is None or not len(rows):
-        return None
-    starts = [segment.start for segment in result.segments if segment.start < len(rows)]
-    looked_at = np.union1d(np.linspace(0, len(rows) - 1, KNOTS), starts).astype(np.int64)
-    times = rows.times[looked_at].astype("datetime64[us]")
-    known = (times >= _EARLIEST) & (times <= _LATEST)
-    if known.mean() < 0.5:
-        return None
-    values = times[known].astype(np.int64).astype(float)
-    latest = np.maximum.accumulate(values)
-    if (latest - values).max() > DISORDER * (latest[-1] - latest[0]):
-        return None
-    # Rows that share a time, as with bare dates, are spread out up to the next time.
-    distinct, first = np.unique(latest, return_index=True)
-    end = distinct[-1] + (np.diff(distinct).min() if len(distinct) > 1 else 1)
-    knot_rows = np.append(looked_at[known][first], len(rows)).astype(float)
-    return Axis(knot_rows, np.append(distinct, end), True, float(distinct[0]), float(end))
+def _microseconds(times: Any) -> Ints:
+    return np.asarray(times, "datetime64[us]").view(np.int64)
 
 
-def _ending_alike(axes: list[Axis]) -> list[Axis]:
-    """Each axis ends one step after its last time. A stream of few rows must not take its own long gaps for steps."""
-    times = np.unique(np.concatenate([[], *(axis.knot_values[:-1] for axis in axes)]))
-    step = np.diff(times).min() if len(times) > 1 else 1
-    knots = [np.append(axis.knot_values[:-1], axis.knot_values[-2] + step) for axis in axes]
-    return [replace(axis, knot_values=each, high=float(each[-1])) for axis, each in zip(axes, knots, strict=True)]
+def _lagging(times: Ints) -> float:
+    """The share of rows whose time is well before that of an earlier row."""
+    return float(np.mean(np.maximum.accumulate(times) - times > DISORDER * np.ptp(times)))
 
 
-def _spreads_rows(axes: Sequence[Axis]) -> bool:
-    """False if one gap, such as that after a stray 1970, would take most of the axis."""
-    values = np.unique(np.concatenate([axis.knot_values for axis in axes]))
-    return len(values) > 2 and bool(np.diff(values).max() <= (values[-1] - values[0]) / 2)
+def _width(unit: str, count: int) -> int:
+    return int(np.timedelta64(count, unit).astype("timedelta64[us]").astype(np.int64))  # type: ignore[call-overload]
 
 
-def _date_ticks(low: float, high: float, most: int) -> list[Tick]:
-    unit, pattern, times = _round_times(low, high, most)
-    ticks, last_context = [], ""
-    for time in times:
-        label, context = time.item().strftime(pattern), time.item().strftime(_CONTEXTS[unit])
-        label = label[:-3] if unit == "ms" else label.lstrip("0") if unit == "D" else label
-        share = (int(time.astype(np.int64)) - low) / (high - low)
-        ticks.append(Tick(share, label, context.lstrip("0") if context != last_context else ""))
-        last_context = context
-    return ticks
+def _row_bins(low: int, high: int, step: int) -> Bins:
+    return Bins("row" if step == 1 else f"{step:,} rows", np.arange(low - low % step, high + step, step))
 
 
-def _round_times(low: float, high: float, most: int) -> tuple[str, str, Any]:
-    ends = np.array([low, high], np.int64).astype("datetime64[us]").clip(_EARLIEST, _LATEST)
-    for unit, steps, pattern in _TICK_STEPS:
-        first, last = ends.astype(f"datetime64[{unit}]").astype(np.int64).tolist()
-        for step in steps:
-            if last - first < most * step:
-                # 1970 began on a Thursday; weeks should begin on Mondays, and decades on round years.
-                offset = {"D": 4, "Y": -1970}.get(unit, 0)
-                counts = np.arange(first + (offset - first) % step, last + 1, step)
-                times = counts.astype(f"datetime64[{unit}]").astype("datetime64[us]")
-                return unit, pattern, times[times >= ends[0]]
-    raise AssertionError("the longest step spans all years")
+def _time_bins(low: int, high: int, unit: str, count: int) -> Bins:
+    first, last = np.array([low, high - 1], "datetime64[us]").astype(f"datetime64[{unit}]").astype(np.int64).tolist()
+    origin = {"D": 4, "Y": -1970}.get(unit, 0)  # weeks begin on Mondays, and 1970 began on a Thursday
+    edges = np.arange(first - (first - origin) % count, last + count + 1, count).astype(f"datetime64[{unit}]")
+    name = "week" if (unit, count) == ("D", 7) else _UNITS[unit] if count == 1 else f"{count} {_UNITS[unit]}s"
+    return Bins(name, _microseconds(edges))

@@ -1,10 +1,13 @@
-"""The report: one HTML page with inline SVG, no script, and nothing loaded from anywhere."""
+"""The report: one HTML page that holds its data, its script and its chart library, and loads nothing."""
 
 from __future__ import annotations
 
+import base64
 import functools
+import hashlib
 import os
 from collections.abc import Hashable, Mapping
+from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 import jinja2
@@ -12,114 +15,111 @@ from markupsafe import Markup
 
 from krimpstream import __version__
 from krimpstream._utils.text import printable
-from krimpstream.detectors.results import Segmentation
-from krimpstream.report import drawing, sections, words
-from krimpstream.report.axis import axis_of, comparison_axis, shared_axes
-from krimpstream.report.comparing import comparison_notes, comparison_table
-from krimpstream.report.files import write_text
+from krimpstream.report import sections, words
+from krimpstream.report.findings import HEADLINES, Overview, busiest_keys, keyed_summary
+from krimpstream.report.tables import write_text
 
 if TYPE_CHECKING:
-    from krimpstream.evaluation.comparison import Comparison
+    from krimpstream.detectors.results import Segmentation
 
-NOTEBOOK_CARDS = 6
 MOST_LANES = 60
 DETAILED_KEYS = 10
-KEY_CARDS = 6
-KEY_SEGMENTS = 7
 
 
 def write_report(result: Segmentation, path: str | os.PathLike[str]) -> None:
-    figures = {
-        "change": len(result.changes) + result.forgotten,
-        "regime": len({segment.regime for segment in result.segments}),
-        "row": result.rows,
-    }
-    page = _render(
+    overview = Overview(result)
+    _write_page(
+        path,
         "report.html",
+        [result],
         title=words.input_name(result) or "Changes in a stream",
-        summary=words.summary(result),
-        span=words.span_text(result, 0, result.rows),
-        figures=figures,
-        timeline=sections.timeline_view(result, axis_of(result)),
-        changes=sections.changes_view(result),
-        listing=sections.list_view(result),
-        segments=sections.segments_view(result),
-        source=sections.input_view(result),
-        settings=sections.settings_view(result),
-    )
-    write_text(path, page)
-
-
-def notebook_html(result: Segmentation) -> str:
-    """The timeline and the main changes, styled so as to touch nothing else in the notebook."""
-    return _render(
-        "notebook.html",
-        summary=words.summary(result),
-        timeline=sections.timeline_view(result, axis_of(result)),
-        changes=sections.changes_view(result, NOTEBOOK_CARDS),
+        summary=overview.summary(),
+        view=sections.result_view(overview, "finding"),
+        settings=[sections.settings_view(result)],
     )
 
 
 def write_keyed_report(results: Mapping[Hashable, Segmentation], path: str | os.PathLike[str]) -> None:
-    busiest = words.busiest_keys(results)
+    busiest = busiest_keys(results)
     keys = list(results) if len(results) <= MOST_LANES else busiest[:MOST_LANES]
-    axes = dict(zip(keys, shared_axes([results[key] for key in keys]), strict=True))
-    changed = [key for key in busiest if results[key].changes or results[key].pending]
-    detailed = [key for key in changed if key in axes][:DETAILED_KEYS]
-    first = next(iter(results.values()), None)
-    page = _render(
+    overviews = {key: Overview(results[key]) for key in keys}
+    lanes = overviews
+    if not all(each.axis.dated for each in overviews.values() if each.result.rows > 1):
+        lanes = {key: Overview(results[key], by_row=True) for key in keys}
+    detailed = busiest[:DETAILED_KEYS]
+    _write_page(
+        path,
         "keyed.html",
-        title=(first and words.input_name(first)) or "Changes by key",
-        summary=words.keyed_summary(results),
-        figures={
-            "change": sum(len(result.changes) for result in results.values()),
-            "key": len(results),
-            "row": sum(result.rows for result in results.values()),
-        },
-        axis=next(iter(axes.values()), None),
-        lanes=[(words.key_name(key), drawing.draw_lane(results[key], axis)) for key, axis in axes.items()],
-        details=[_key_view(key, results[key], effort=2 / max(len(detailed), 2)) for key in detailed],
-        changed=len(changed),
-        source=first and sections.input_view(first),
-        settings=first and sections.settings_view(first, counters=False),
+        list(results.values()),
+        title=next(map(words.input_name, results.values()), "") or "Changes by key",
+        summary=keyed_summary(results),
+        keys=len(results),
+        lanes=sections.lanes_data([(words.key_name(key), overview) for key, overview in lanes.items()]),
+        views=[
+            (words.key_name(key), sections.result_view(overviews[key], f"key-{number}", 1 / len(detailed)))
+            for number, key in enumerate(detailed)
+        ],
+        settings=[sections.settings_view(results[key], counters=False) for key in keys[:1]],
     )
-    write_text(path, page)
 
 
-def write_comparison(comparison: Comparison, path: str | os.PathLike[str]) -> None:
-    results = [run.result for run in comparison.methods if run.result is not None]
-    axis = comparison_axis(results, comparison.rows)
-    known = comparison.known_changes
-    page = _render(
+def write_comparison(
+    results: Mapping[str, Segmentation | None],
+    path: str | os.PathLike[str],
+    *,
+    known: list[int] | None,
+    summary: str,
+    table: list[list[str]],
+    notes: list[str],
+) -> None:
+    """Several methods' results on one stream, by row number. A method that failed has None."""
+    lanes = [(name, None if result is None else Overview(result, by_row=True)) for name, result in results.items()]
+    ran = [(name, overview) for name, overview in lanes if overview]
+    _write_page(
+        path,
         "comparison.html",
-        title=next(map(words.input_name, results), "") or "Methods compared",
-        summary=f"{words.counted(len(comparison.methods), 'method')} on {words.counted(comparison.rows, 'row')}",
-        figures={"method": len(comparison.methods), **({} if known is None else {"known change": len(known)})}
-        | {"row": comparison.rows},
-        axis=axis,
-        lanes=[(run.method, run.result and drawing.draw_lane(run.result, axis)) for run in comparison.methods],
-        known=None if known is None else drawing.uprights(axis, known),
-        margin=comparison.margin,
-        table=comparison_table(comparison),
-        notes=comparison_notes(comparison),
-        source=next(map(sections.input_view, results), None),
-        settings=[sections.settings_view(result, counters=False) for result in results],
+        [overview.result for _, overview in ran],
+        title=next((words.input_name(overview.result) for _, overview in ran), "") or "Methods compared",
+        summary=summary,
+        lanes=sections.lanes_data(lanes, known),
+        table=table,
+        notes=notes,
+        views=[
+            (name, sections.result_view(overview, f"method-{number}", 1 / len(ran)))
+            for number, (name, overview) in enumerate(ran)
+        ],
+        settings=[sections.settings_view(overview.result, counters=False) for _, overview in ran],
+    )
+
+
+def notebook_html(result: Segmentation) -> str:
+    """The top findings and the timeline as a picture. It has no script, which notebooks often strip."""
+    from krimpstream.report.plots import timeline_png
+
+    overview = Overview(result)
+    picture = base64.b64encode(timeline_png(overview)).decode()
+    return _environment().get_template("notebook.html").render(overview=overview, picture=picture)
+
+
+def _write_page(path: str | os.PathLike[str], template: str, results: list[Segmentation], **values: Any) -> None:
+    library = f"/*\n{_asset('uplot/LICENSE')}*/\n{_asset('uplot/uPlot.iife.min.js')}"
+    script = "\n".join([library, _asset("charts.js"), _asset("report.js")])
+    page = (
+        _environment()
+        .get_template(template)
+        .render(
+            values,
+            source=next(map(sections.input_view, results), None),
+            style=Markup(_asset("uplot/uPlot.min.css") + _asset("style.css")),
+            script=Markup(script),
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        )
     )
     write_text(path, page)
 
 
-def _key_view(key: Hashable, result: Segmentation, effort: float) -> sections.View:
-    return {
-        "name": words.key_name(key),
-        "summary": words.summary(result),
-        "timeline": sections.timeline_view(result, axis_of(result), effort),
-        "changes": sections.changes_view(result, KEY_CARDS, effort),
-        "segments": sections.segments_view(result, KEY_SEGMENTS, effort),
-    }
-
-
-def _render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(values)
+def _asset(name: str) -> str:
+    return files("krimpstream.report").joinpath("templates", name).read_text(encoding="utf-8")
 
 
 @functools.cache
@@ -132,6 +132,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(version=__version__, words=words, colour_of=drawing.colour_of)
-    environment.filters.update(thousands="{:,}".format, along="{:.2%}".format)
+    environment.globals.update(version=__version__, words=words, HEADLINES=HEADLINES)
+    environment.filters.update(thousands="{:,}".format)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

@@ -1,70 +1,67 @@
-"""Timelines in matplotlib."""
+"""The report's timeline in matplotlib."""
 
 from __future__ import annotations
 
-from collections import defaultdict
+import io
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.dates
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from krimpstream._utils.arrays import Floats
-from krimpstream.detectors.results import Change, Segmentation
-from krimpstream.report import words
-from krimpstream.report.axis import Axis, axis_of, comparison_axis
-from krimpstream.report.curve import Curve, bits_curve
-from krimpstream.report.drawing import MOST_RULES, colour_of, markers
+from krimpstream.report import charts, words
+from krimpstream.report.axis import Axis
+from krimpstream.report.counts import Counts
+from krimpstream.report.findings import HEADLINES, Finding, Overview
 
 if TYPE_CHECKING:
-    from krimpstream.evaluation.comparison import Comparison
+    from krimpstream.detectors.results import Segmentation
 
-INK, ACCENT = "#1d2733", "#c2410c"
-MICROSECONDS_A_DAY = 86_400e6
+# As in templates/charts.js.
+OBSERVED, EXPECTED, CHANGE, EPISODE = "#3b82c4", "#7b8594", "#9a5fd0", "#d9730d"
+LINES = (OBSERVED, "#2f9e6e", "#d9586a", "#b39b2e", "#35a9bd")
+LONGEST_LINE = 130  # characters of a finding under the plot
 
 
 def plot_segmentation(result: Segmentation, ax: Axes | None = None) -> Axes:
-    ax = _new_axes(3.6) if ax is None else ax
-    axis = axis_of(result)
-    _draw_segments(ax, result, axis, (0, 1), alpha=0.16, transform=ax.get_xaxis_transform())
-    ranked = words.largest_first(result)[:MOST_RULES]
-    if curve := bits_curve(result, axis):
-        _draw_curve(ax, curve, axis)
-        rules = _x(axis, sorted(change.row for _, change in ranked))
-        ax.vlines(rules, 0, 1, color=INK, linewidth=0.7, transform=ax.get_xaxis_transform())
-        ax.set_ylabel("bits a row")
-    else:
-        stems = _x(axis, [change.row for change in result.changes])
-        ax.vlines(stems, 0, [change.bits_per_row for change in result.changes], color=INK)
-        ax.set_ylabel("size of the change, bits a row")
-        ax.set_ylim(bottom=0)
-    _number_changes(ax, ranked, axis)
-    if result.pending is not None:
-        ax.axvline(float(_x(axis, result.pending.row)), color=INK, linewidth=0.7, linestyle="--")
-    _scale(ax, axis)
+    overview = Overview(result)
+    ax = _new_axes(4.6) if ax is None else ax
+    _draw_timeline(ax, overview)
     name = words.input_name(result)
-    ax.set_title((f"{name}: " if name else "") + words.summary(result), loc="left", pad=18, parse_math=False)
+    ax.set_title((name and f"{name}: ") + overview.summary(), loc="left", pad=20, parse_math=False)
+    lines = [f"{each.number or '?'}. {each.when}: {overview.headline(each)}" for each in overview.findings[:HEADLINES]]
+    text = "\n".join(words.shortened(line, LONGEST_LINE) for line in [*result.notes, *lines])
+    below = {"xycoords": "axes fraction", "xytext": (0, -38), "textcoords": "offset points"}
+    ax.annotate(text, (0, 0), va="top", size="small", linespacing=1.5, parse_math=False, **below)  # type: ignore[arg-type]
     return ax
 
 
-def plot_comparison(comparison: Comparison, ax: Axes | None = None) -> Axes:
-    runs = comparison.methods
-    ax = _new_axes(1.2 + 0.4 * len(runs)) if ax is None else ax
-    axis = comparison_axis([run.result for run in runs if run.result is not None], comparison.rows)
-    for lane, run in enumerate(runs):
-        if run.result is not None:
-            _draw_segments(ax, run.result, axis, (lane - 0.3, 0.6), alpha=0.55)
-            ax.vlines(_x(axis, [change.row for change in run.result.changes]), lane - 0.3, lane + 0.3, color=INK)
-    if comparison.known_changes:
-        known = _x(axis, comparison.known_changes)
-        ax.vlines(known, -0.5, len(runs) - 0.5, color=ACCENT, linestyle=":", linewidth=1, label="known change")
-        _legend(ax)
-    labels = [run.method if run.status == "finished" else f"{run.method} ({run.status})" for run in runs]
-    ax.set_yticks(range(len(runs)), labels)
-    ax.set_ylim(len(runs) - 0.5, -0.5)
-    _scale(ax, axis)
+def timeline_png(overview: Overview) -> bytes:
+    figure, buffer = Figure(figsize=(10, 3), layout="constrained"), io.BytesIO()
+    _draw_timeline(figure.subplots(), overview)
+    figure.savefig(buffer, format="png", dpi=120)
+    return buffer.getvalue()
+
+
+def plot_comparison(results: Mapping[str, Segmentation | None], known: list[int] | None, ax: Axes | None) -> Axes:
+    """A lane for each method, by row number. A method that failed has None."""
+    ax = _new_axes(1.2 + 0.4 * len(results)) if ax is None else ax
+    for lane, result in enumerate(results.values()):
+        if result is not None:
+            overview = Overview(result, by_row=True)
+            ax.broken_barh([(0, result.rows)], (lane - 0.3, 0.6), color=EXPECTED, alpha=0.12, linewidth=0)
+            _draw_marks(ax, overview.axis, overview.findings, lane - 0.3, lane + 0.3, transform=ax.transData)
+    if known:
+        ax.vlines(known, -0.5, len(results) - 0.5, color="black", linestyle=":", linewidth=1, label="known change")
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    ax.set_yticks(range(len(results)), list(results))
+    ax.set_ylim(len(results) - 0.5, -0.5)
+    ax.margins(x=0)
+    _format_x(ax, dated=False)
     return ax
 
 
@@ -74,54 +71,61 @@ def _new_axes(height: float) -> Axes:
     return plt.subplots(figsize=(10, height), layout="constrained")[1]
 
 
-def _x(axis: Axis, rows: Any) -> Floats:
-    return _in_plot_units(axis, axis.values(rows))
+def _draw_timeline(ax: Axes, overview: Overview) -> None:
+    axis, across = overview.axis, ax.get_xaxis_transform()
+    bins, series = charts.timeline(overview, Counts(overview.result, axis), axis.bins(charts.TIMELINE_BINS))
+    _draw_series(ax, _x(axis, bins.edges), series)
+    if series:
+        ax.set_ylabel(f"{overview.unit}s per {bins.name}" if axis.dated else f"share of {overview.unit}s")
+    else:
+        ax.set_yticks([])
+    _draw_marks(ax, axis, overview.findings[HEADLINES:], 0, 0.04, transform=across)
+    _draw_marks(ax, axis, overview.findings[:HEADLINES], 0, 1, transform=across)
+    for finding in overview.findings[:HEADLINES]:
+        middle = float(_x(axis, (finding.low + finding.high) // 2))
+        ax.text(middle, 1.01, str(finding.number or "?"), transform=across, ha="center", va="bottom", size="small")
+    ax.set_xlim(*_x(axis, [axis.low, axis.high]))
+    _format_x(ax, dated=axis.dated)
 
 
-def _in_plot_units(axis: Axis, values: Floats) -> Floats:
-    if not axis.dated:
-        return values
-    return values / MICROSECONDS_A_DAY + matplotlib.dates.date2num(np.datetime64(0, "us"))
+def _draw_series(ax: Axes, edges: Floats, series: list[charts.Series]) -> None:
+    totals = [np.maximum(each.values, 1) for each in series if each.role == "total"]
+    drawn = [each for each in series if each.role != "total"]
+    for (_, role, values), colour in zip(drawn, LINES, strict=False):
+        style: dict[str, Any] = {"color": colour, "baseline": None}
+        if role == "observed":
+            style = {"color": OBSERVED, "fill": True, "alpha": 0.5, "linewidth": 0}
+        elif role == "expected":
+            style["color"] = "#39424e"
+        ax.stairs(values / totals[0] if totals else values, edges, **style)
+    if totals:
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+    if drawn:
+        ax.set_ylim(0, ax.get_ylim()[1] * 1.25)
+        labels = [words.shortened(each.label, 40) for each in drawn]
+        legend = ax.legend(list(ax.patches)[-len(drawn) :], labels, loc="upper left", ncols=3, fontsize="small")
+        for text in legend.get_texts():
+            text.set_parse_math(False)
 
 
-def _draw_segments(ax: Axes, result: Segmentation, axis: Axis, band: tuple[float, float], **style: Any) -> None:
-    by_colour = defaultdict(list)
-    for segment in result.segments:
-        start, end = _x(axis, [segment.start, segment.end])
-        by_colour[colour_of(segment.regime)].append((start, end - start))
-    for colour, spans in by_colour.items():
-        ax.broken_barh(spans, band, color=colour, linewidth=0, **style)
-    drifts = [_x(axis, [change.start, change.end]) for change in result.changes if change.kind == "gradual"]
-    if drifts:
-        spans = [(start, end - start) for start, end in drifts]
-        ax.broken_barh(spans, band, facecolor="none", edgecolor=INK, hatch="///", linewidth=0, **style)
+def _draw_marks(ax: Axes, axis: Axis, findings: list[Finding], bottom: float, top: float, **placement: Any) -> None:
+    """A line at each abrupt change, dashed if it is not settled, and a band over each episode and gradual change."""
+    for kind in dict.fromkeys(each.kind for each in findings):
+        spans = [_x(axis, [each.low, each.high]) for each in findings if each.kind == kind]
+        colour, dashes = EPISODE if kind == "episode" else CHANGE, "--" if kind == "unsettled change" else "-"
+        if lines := [low for low, high in spans if low == high]:
+            ax.vlines(lines, bottom, top, color=colour, linewidth=1.2, linestyle=dashes, label=kind, **placement)
+        if bands := [(low, high - low) for low, high in spans if low < high]:
+            ax.broken_barh(bands, (bottom, top - bottom), color=colour, alpha=0.25, label=kind, **placement)
 
 
-def _draw_curve(ax: Axes, curve: Curve, axis: Axis) -> None:
-    all_rows, all_bits = curve.joined()
-    ax.plot(_x(axis, all_rows), all_bits, color=INK, linewidth=1.3, label=curve.label, zorder=3)
-    for index, (rows, bits, before) in enumerate(curve.stretches):
-        if before is not None:
-            x = _x(axis, rows)
-            ax.plot(x, before, color=ACCENT, linewidth=0.9, label=curve.label_before if index == 1 else None)
-            ax.fill_between(x, bits, np.maximum(bits, before), color=ACCENT, alpha=0.2, linewidth=0)
-    _legend(ax)
+def _x(axis: Axis, positions: Any) -> Floats:
+    positions = np.asarray(positions)
+    return matplotlib.dates.date2num(positions.astype("datetime64[us]")) if axis.dated else positions.astype(float)
 
 
-def _legend(ax: Axes) -> None:
-    below = ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans)  # under the ticks and their label
-    ax.legend(loc="upper left", bbox_to_anchor=(0, 0), bbox_transform=below, ncols=2, frameon=False, fontsize="small")
-
-
-def _number_changes(ax: Axes, ranked: list[tuple[int, Change]], axis: Axis) -> None:
-    for marker in markers(axis, [(number, change.row) for number, change in ranked]):
-        x = _in_plot_units(axis, np.array(axis.low + marker.share * (axis.high - axis.low)))
-        ax.text(float(x), 1.01, marker.text, transform=ax.get_xaxis_transform(), ha="center", va="bottom", size="small")
-
-
-def _scale(ax: Axes, axis: Axis) -> None:
-    ax.set_xlim(*_in_plot_units(axis, np.array([axis.low, axis.high])))
-    if axis.dated:
+def _format_x(ax: Axes, *, dated: bool) -> None:
+    if dated:
         locator = matplotlib.dates.AutoDateLocator()
         ax.xaxis_date()
         ax.xaxis.set_major_locator(locator)

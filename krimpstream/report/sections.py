@@ -1,84 +1,84 @@
-"""What the page says about one result, ready for its templates. Every list in it is capped, so the page stays small."""
+"""What the page says about one result, ready for its templates and its script. Every list in it is capped."""
 
+from __future__ import annotations
+
+import json
+from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from krimpstream.detectors.results import Change, Segment, Segmentation
-from krimpstream.report import drawing, samples, words
-from krimpstream.report.axis import Axis
-from krimpstream.report.curve import OCCURRENCES, bits_curve
-from krimpstream.transactions import Item
+import numpy as np
 
-IN_ORDER = 12  # more changes than this are shown largest first
-MOST_CARDS = 24
-MOST_REASONS = 5
-MOST_LISTED = 300
-MOST_SEGMENTS = 40
+from krimpstream._utils.arrays import Floats, Ints
+from krimpstream.report import charts, cycles, words
+from krimpstream.report.axis import MANY_DAYS, SECOND, Axis, Bins
+from krimpstream.report.counts import EVERY_ROW, Counts
+from krimpstream.report.examples import Evidence, evidence
+from krimpstream.report.findings import HEADLINES, Finding, Overview
+
+if TYPE_CHECKING:
+    from krimpstream.detectors.results import Segmentation
+
+# The first three are shared out between the results on one page.
+MOST_FINDINGS = 250
+ZOOM_BINS = 12_000  # a year of hours, or five weeks of five minutes
+HISTORY_BYTES = 2_000_000
+MOST_REASONS = 12
+CHARTED_REASONS = 4
 MOST_FACTS = 40
-SHORT_NAME = 40  # characters; a longer itemset gets a line of its own
-SAMPLE_OCCURRENCES = 300_000  # for one change's trends, or one segment's patterns
 
 View = dict[str, Any]
 
 
-def timeline_view(result: Segmentation, axis: Axis, effort: float = 1.0) -> View:
-    """`effort` scales the samples, for a page that shows many results."""
-    curve = bits_curve(result, axis, OCCURRENCES * effort)
-    ranked = words.largest_first(result)[: drawing.MOST_RULES]
-    return {
-        "axis": axis,
-        "curve": curve,
-        "chart": drawing.draw_sizes(result, axis) if curve is None else drawing.draw_chart(curve, axis),
-        "lane": drawing.draw_lane(result, axis),
-        "rules": "" if curve is None else drawing.uprights(axis, [change.row for _, change in ranked]),
-        "markers": drawing.markers(axis, [(number, change.row) for number, change in ranked]),
-        "returns": bool(words.returning_regimes(result)),
-        "description": f"Timeline: {words.summary(result)}",
-    }
-
-
-def changes_view(result: Segmentation, most: int = MOST_CARDS, effort: float = 1.0) -> View:
-    chosen, heading = words.chosen_changes(result, min(IN_ORDER, most), most)
-    returns = words.returning_regimes(result)
-    cards = []
-    for number, change in chosen:
-        index = number - result.forgotten - 1
-        card = _card(result, change, result.segments[index], result.segments[index + 1], effort)
-        cards.append({**card, "number": number, "returns": change.row in returns})
-    if (pending := result.pending) is not None:
-        last = result.segments[-1]
-        row = min(max(pending.row, last.start), last.end)
-        before, after = Segment(last.start, row, last.regime), Segment(row, last.end, last.regime)
-        cards.append({**_card(result, pending, before, after, effort), "number": None, "returns": False})
-    return {"cards": cards, "heading": heading, "forgotten": result.forgotten}
-
-
-def list_view(result: Segmentation) -> View | None:
-    """A line for each change, where there are too many for a card each."""
-    if len(result.changes) <= MOST_CARDS:
-        return None
-    listed = sorted(words.largest_first(result)[:MOST_LISTED], key=lambda each: each[0])
-    lines = [{"number": number, "change": change, **_when(result, change)} for number, change in listed]
-    return {"lines": lines, "total": len(result.changes)}
-
-
-def segments_view(result: Segmentation, most: int = MOST_SEGMENTS, effort: float = 1.0) -> View:
-    longest = sorted(result.segments, key=lambda segment: segment.start - segment.end)[:most]
-    lines: list[View] = [
-        {
-            "segment": segment,
-            "span": words.span_text(result, segment.start, segment.end),
-            "patterns": samples.main_patterns(result._transactions, segment, SAMPLE_OCCURRENCES * effort),
-        }
-        for segment in sorted(longest, key=lambda segment: segment.start)
-        if segment.start < segment.end
+def result_view(overview: Overview, name: str, share: float = 1.0) -> View:
+    """`name` makes the ids of its elements unique, and `share` is its part of the page's limits."""
+    axis, counts = overview.axis, Counts(overview.result, overview.axis)
+    most = max(int(MOST_FINDINGS * share), HEADLINES)
+    shown = overview.findings[:most] + [each for each in overview.findings[most:] if not each.number]
+    findings = [
+        _finding_view(overview, counts, finding, rows, f"{name}-{place}")
+        for place, (finding, rows) in enumerate(zip(shown, evidence(counts, shown), strict=True), 1)
     ]
-    long_names = _are_long(items for line in lines for items, _ in line["patterns"])
+    ladder = axis.ladder(max(int(ZOOM_BINS * share), charts.TIMELINE_BINS))
+    levels = [charts.timeline(overview, counts, bins) for bins in ladder]
+    histories = _histories(overview, counts, shown, HISTORY_BYTES * share)
+    inside = None if axis.positions is None else (axis.positions >= axis.low) & (axis.positions < axis.high)
     return {
-        "lines": lines,
-        "long_names": long_names,
-        "total": len(result.segments) if len(result.segments) > most else None,
+        "name": name,
+        "overview": overview,
+        "findings": findings,
+        "series": levels[0].series,
+        "undrawn": 0 if inside is None else int((~inside).sum()),
+        "histories": histories and {"kept": len(histories["items"]), "of": histories.pop("of")},
+        "heatmaps": cycles.heatmaps(overview, counts),
+        "patterns": cycles.main_patterns(overview, counts),
+        "data": {
+            "dated": axis.dated,
+            "low": _x(axis, axis.low),
+            "high": _x(axis, axis.high),
+            "unit": overview.unit,
+            "mostBins": charts.TIMELINE_BINS,
+            "manyDays": MANY_DAYS,
+            "levels": [_chart_data(axis, level) for level in levels],
+            "findings": [each.pop("data") for each in findings],
+            "histories": histories,
+        },
     }
+
+
+def lanes_data(lanes: list[tuple[str, Overview | None]], known: list[int] | None = None) -> View:
+    """The findings of several results, a lane each, on one axis: of dates if any has dates."""
+    axes = [overview.axis for _, overview in lanes if overview]
+    dated = any(axis.dated for axis in axes)
+    ends = [_x(axis, end) for axis in axes if axis.dated == dated for end in (axis.low, axis.high)] or [0, 1]
+    data = [
+        {"name": name, "marks": [_mark(each.axis, one) for one in each.findings[:MOST_FINDINGS]] if each else []}
+        for name, each in lanes
+    ]
+    if known is not None:
+        marks = [{"low": row, "high": row, "kind": "known change"} for row in known]
+        data.insert(0, {"name": "known changes", "marks": marks})
+    return {"dated": dated, "low": min(ends), "high": max(ends), "lanes": data}
 
 
 def input_view(result: Segmentation) -> View | None:
@@ -90,43 +90,99 @@ def input_view(result: Segmentation) -> View | None:
 
 
 def settings_view(result: Segmentation, *, counters: bool = True) -> list[tuple[str, str]]:
-    options = Segmentation(result.method, 0, [], [], options=result.options).to_dict()["options"]
-    options = {name: "automatic" if value is None else value for name, value in options.items()}
+    options = {name: "automatic" if value is None else value for name, value in result.to_dict()["options"].items()}
     return _facts({"method": result.method, **options, **(result.counters if counters else {})})
 
 
-def _card(result: Segmentation, change: Change, before: Segment, after: Segment, effort: float) -> View:
-    reasons = change.reasons[:MOST_REASONS]
-    itemsets: list[frozenset[Item]] = [reason.items for reason in reasons]
-    trends: list[Any] = [None] * len(reasons)
-    if reasons and result._transactions is not None:
-        trends = samples.trends(result._transactions, before, after, itemsets, SAMPLE_OCCURRENCES * effort)
+def _finding_view(overview: Overview, counts: Counts, finding: Finding, rows: Evidence, element_id: str) -> View:
+    charted = finding.main_reasons(CHARTED_REASONS)
+    drawn = [(reason, charts.finding_chart(overview, counts, finding, reason)) for reason in charted]
+    listed = [*charted, *(reason for reason in finding.reasons if reason not in charted)][:MOST_REASONS]
+    lead, headline = finding.reasons[0] if finding.reasons else None, overview.headline(finding)
     return {
-        **_when(result, change),
-        "change": change,
-        "drift": words.drift_text(result, change) if change.kind == "gradual" else "",
-        "regimes": (before.regime, after.regime),
-        "reasons": [
-            (reason, trend and drawing.draw_trend(*trend)) for reason, trend in zip(reasons, trends, strict=True)
-        ],
-        "long_names": _are_long(itemsets),
-        "has_trends": any(trends),
+        "id": element_id,
+        "finding": finding,
+        "headline": headline,
+        "size": None if lead is None or lead.count is None else round(lead.count - (lead.expected or 0)),
+        "reasons": listed,
+        "charts": [reason for reason, chart in drawn if chart],
+        "settled": overview.rows_text(finding.source.detected_at, finding.source.detected_at + 1),
+        "evidence": rows,
+        "data": {
+            **_mark(overview.axis, finding),
+            "id": element_id,
+            "text": f"{finding.when}: {headline}",
+            "charts": [_chart_data(overview.axis, chart) for _, chart in drawn if chart],
+        },
     }
 
 
-def _are_long(itemsets: Iterable[frozenset[Item]]) -> bool:
-    return any(len(words.short_itemset(items)) > SHORT_NAME for items in itemsets)
+def _histories(overview: Overview, counts: Counts, findings: list[Finding], budget: float) -> View | None:
+    """The items that findings name, then the commonest, for as many as fit in `budget` bytes."""
+    axis, everything = overview.axis, counts.commonest()
+    if not everything:
+        return None
+    naming = defaultdict(list)
+    for number, finding in enumerate(findings):
+        for item in frozenset().union(*(reason.items for reason in finding.reasons)):
+            naming[item].append(number)
+    items = sorted(everything, key=lambda item: item not in naming)
+    bins, kept = axis.bins(charts.TIMELINE_BINS), []
+    for item, history in zip(items, counts.histories(items, bins), strict=True):
+        entry = [words.shortened(item, 300), int(history.sum()), _zeros_as_runs(history), naming.get(item, [])]
+        budget -= len(json.dumps(entry, separators=(",", ":")))
+        if budget < 0:
+            break
+        kept.append(entry)
+    rows = _rounded(counts.observed(EVERY_ROW, bins))  # type: ignore[arg-type]
+    return {
+        **_bins_data(axis, bins),
+        "rows": rows,
+        "items": sorted(kept, key=lambda entry: -entry[1]),
+        "of": len(items),
+    }
 
 
-def _when(result: Segmentation, change: Change) -> View:
-    place = words.place_text(change.row, change.line, words.source_of(result))
-    if change.time is None:
-        return {"title": place[0].upper() + place[1:], "place": ""}
-    day, clock = f"{change.time.day} {change.time:%b %Y}", words.time_text(change.time).partition(" ")[2]
-    start, end = words.time_of(result, change.start), words.time_of(result, change.end - 1)
-    if start and end and (end - start).days >= 3:
-        return {"title": f"Around {day}", "place": place}
-    return {"title": f"{day}, {clock}" if clock else day, "place": place}
+def _zeros_as_runs(counts: Ints) -> list[int]:
+    """Counts with each run of zeros as minus its length, and none at the end.
+
+    >>> _zeros_as_runs(np.array([0, 0, 4, 1, 0, 2, 0]))
+    [-2, 4, 1, -1, 2]
+    """
+    places = np.flatnonzero(counts)
+    pairs = np.column_stack([1 - np.diff(places, prepend=-1), counts[places]]).ravel()
+    return pairs[pairs != 0].tolist()
+
+
+def _mark(axis: Axis, finding: Finding) -> View:
+    low, high = _x(axis, finding.low), _x(axis, finding.high)
+    return {"low": low, "high": high, "kind": finding.kind, "number": finding.number}
+
+
+def _chart_data(axis: Axis, chart: charts.Chart) -> View:
+    series = [{"label": each.label, "role": each.role, "values": _rounded(each.values)} for each in chart.series]
+    return {**_bins_data(axis, chart.bins), "series": series}
+
+
+def _bins_data(axis: Axis, bins: Bins) -> View:
+    """Equal widths, which all but months and years have, are given once."""
+    edges = bins.edges // SECOND if axis.dated else bins.edges
+    widths = np.diff(edges)
+    return {
+        "bin": bins.name,
+        "start": int(edges[0]),
+        "widths": (widths if np.ptp(widths) else widths[:1]).tolist(),
+        "count": len(widths),
+    }
+
+
+def _x(axis: Axis, position: int) -> float:
+    """A position as uPlot takes it: seconds since 1970, or a row."""
+    return position / SECOND if axis.dated else position
+
+
+def _rounded(values: Floats) -> list[float]:
+    return [int(value) if value.is_integer() else value for value in values.round(1).tolist()]
 
 
 def _capped(texts: list[str]) -> list[str]:

@@ -1,18 +1,22 @@
 """The wording that the terminal, the tables and the page share."""
 
+from __future__ import annotations
+
 import math
 from bisect import bisect_right
-from collections.abc import Hashable, Iterable, Mapping
-from datetime import datetime
+from collections.abc import Hashable, Iterable
+from datetime import datetime, timedelta
 from itertools import accumulate
 from pathlib import PurePath
+from typing import TYPE_CHECKING
 
 from krimpstream._utils.text import printable
-from krimpstream.detectors.results import Change, Reason, Segmentation
-from krimpstream.report.axis import DISORDER
 from krimpstream.transactions import Item
 from krimpstream.transactions.items import sorted_items
 from krimpstream.transactions.rows import Source
+
+if TYPE_CHECKING:
+    from krimpstream.detectors.results import Reason, Segmentation
 
 LONGEST_NAME = 100  # characters
 MOST_NAMES, LONGEST_ITEMSET = 8, 200  # names and characters
@@ -78,7 +82,9 @@ def shares(reason: Reason) -> tuple[str, str]:
 
 
 def movement(reason: Reason) -> str:
-    """
+    """A reason in shares alone.
+
+    >>> from krimpstream import Reason
     >>> movement(Reason(frozenset({"tea"}), 0.02, 0.25, 90.0))
     'rose from 2.0% to 25% of rows'
     """
@@ -92,44 +98,50 @@ def movement(reason: Reason) -> str:
     return f"{'rose' if reason.after > reason.before else 'fell'} from {before} to {after} of rows"
 
 
+def about(count: float) -> str:
+    """A count to two digits.
+
+    >>> [about(count) for count in (3.2, 47.6, 1234.5)]
+    ['3', '48', '1,200']
+    """
+    return f"{round(float(f'{count:.2g}')):,}"
+
+
+def expected_text(expected: float) -> str:
+    """
+    >>> [expected_text(count) for count in (0, 0.02, 3.14, 1234.6)]
+    ['none', 'under 0.1', '3.1', '1,235']
+    """
+    if expected < 0.1:
+        return "under 0.1" if expected else "none"
+    return f"{expected:,.{1 if expected < 9.95 else 0}f}"
+
+
 def time_text(time: datetime) -> str:
     """ISO, to the second at most, without the parts that are zero."""
     return time.isoformat(" ", "seconds").removesuffix(":00").removesuffix(" 00:00")
 
 
-def time_of(result: Segmentation, row: int) -> datetime | None:
-    rows = result._transactions
-    if rows is None or rows.times is None or not 0 <= row < len(rows):
-        return None
-    time = rows.times[row].item()
-    return time if isinstance(time, datetime) else None
+def period_text(first: datetime, last: datetime) -> str:
+    """Two times, both included. Over three days or more, their dates.
 
-
-def span_text(result: Segmentation, start: int, end: int) -> str:
-    """The times of rows `start` to `end` (exclusive), or nothing where they are missing or out of order."""
-    first, last = time_of(result, start), time_of(result, end - 1)
-    if end <= start or first is None or last is None:
-        return ""
-    slack = (last - first) * DISORDER
-    between = filter(None, (time_of(result, row) for row in range(start, end, (end - start) // 32 + 1)))
-    if any(first - time > slack or time - last > slack for time in between):
-        return ""
-    if (last - first).days >= 3:
-        return f"{first.date()} to {last.date()}"
-    if first == last:
-        return time_text(first)
-    return (
-        f"{time_text(first)} to {last.time().isoformat('seconds') if first.date() == last.date() else time_text(last)}"
-    )
-
-
-def drift_text(result: Segmentation, change: Change) -> str:
-    span = span_text(result, change.start, change.end) or f"row {change.start:,} to {change.end:,}"
-    return f"gradual, {span}"
+    >>> period_text(datetime(2025, 3, 1, 9), datetime(2025, 3, 1, 9, 30))
+    '2025-03-01 09:00 to 09:30'
+    """
+    if last - first >= timedelta(days=3) or first.time() == last.time() == datetime.min.time():
+        return str(first.date()) if first == last else f"{first.date()} to {last.date()}"
+    precision = "seconds" if last - first < timedelta(minutes=10) and (first.second or last.second) else "minutes"
+    start, end = first.isoformat(" ", precision), last.isoformat(" ", precision)
+    return start if start == end else f"{start} to {end.removeprefix(f'{first.date()} ')}"
 
 
 def source_of(result: Segmentation) -> Source | None:
     return None if result._transactions is None else result._transactions.source
+
+
+def unit_of(result: Segmentation) -> str:
+    """What the input's owner calls a row, such as "invoice"."""
+    return "row" if result._transactions is None else result._transactions._unit.removesuffix("s")
 
 
 def place_text(row: int, line: int | None, source: Source | None) -> str:
@@ -159,46 +171,3 @@ def input_name(result: Segmentation) -> str:
 
 def key_name(key: Hashable) -> str:
     return "(no key)" if key is None or key == "" else shortened(key, 40)
-
-
-def summary(result: Segmentation) -> str:
-    span = span_text(result, 0, result.rows)
-    changes = counted(len(result.changes) + result.forgotten, "change")
-    return f"{changes} in {counted(result.rows, 'row')}" + (f", {span}" if span else "")
-
-
-def keyed_summary(results: Mapping[Hashable, Segmentation]) -> str:
-    changes = counted(sum(len(result.changes) for result in results.values()), "change")
-    rows = counted(sum(result.rows for result in results.values()), "row")
-    return f"{changes} in {rows} of {counted(len(results), 'key')}"
-
-
-def largest_first(result: Segmentation) -> list[tuple[int, Change]]:
-    """The changes with their numbers, which count from 1 in order of row."""
-    return sorted(enumerate(result.changes, result.forgotten + 1), key=lambda each: -each[1].bits_per_row)
-
-
-def chosen_changes(result: Segmentation, few: int, most: int) -> tuple[list[tuple[int, Change]], str]:
-    """The numbered changes to spell out, with a heading if they are not simply all of them in order."""
-    ranked = largest_first(result)
-    if len(ranked) <= few:
-        return sorted(ranked, key=lambda each: each[0]), ""
-    return ranked[:most], "Largest first" if len(ranked) <= most else f"The {most} largest of {len(ranked):,} changes"
-
-
-def busiest_keys(results: Mapping[Hashable, Segmentation]) -> list[Hashable]:
-    """The keys by the size of their largest change; those with none come last."""
-    return sorted(
-        results, key=lambda key: -max((each.bits_per_row for each in results[key].changes), default=-math.inf)
-    )
-
-
-def returning_regimes(result: Segmentation) -> dict[int, int]:
-    """For each row at which an earlier regime comes back, that regime."""
-    seen: set[int] = set()
-    returns = {}
-    for before, segment in zip(result.segments, result.segments[1:], strict=False):
-        if segment.regime in seen and segment.regime != before.regime:
-            returns[segment.start] = segment.regime
-        seen.add(before.regime)
-    return returns

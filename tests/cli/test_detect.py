@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -38,8 +39,16 @@ def test_text_goes_to_standard_output_and_the_guess_to_standard_error(krimpstrea
     assert "crisps + sandwich + smoothie" in output
     assert "receipt" in errors
     assert "wrote out.html" in errors
-    assert "Feb 2025, " in Path("out.html").read_text()
+    assert "2025-02-1" in Path("out.html").read_text()
     assert "2025-02-1" in Path("out.csv").read_text()
+
+
+def test_top_sets_how_many_findings_are_printed(krimpstream):
+    result = ks.detect(ks.read(SHOP))
+    found = len(result.changes) + len(result.episodes)
+    output = krimpstream("detect", SHOP, "--top", "2")[1]
+    assert re.findall(r"^(\d+)\. ", output, re.MULTILINE) == ["1", "2"]
+    assert f"see --top {found}," in output
 
 
 def test_json_is_the_library_result_with_the_flags_passed_on(krimpstream):
@@ -75,6 +84,7 @@ def test_each_key_is_a_stream_of_its_own(krimpstream):
         (["missing.csv", "--method", "best"], "must be one of calibrated"),
         (["missing.csv", "--block-size", "9"], "calibrated has no option block_size"),
         (["missing.csv", "--rows-per-false-alarm", "many"], "rows_per_false_alarm must be"),
+        (["missing.csv", "--episodes"], "--episodes goes with --csv"),
         (["missing.csv", "--report", "no/out.html"], "there is no folder no"),
         (["missing.csv", "--csv", "missing.csv"], "would overwrite an input"),
     ],
@@ -100,7 +110,7 @@ def test_the_demo_finds_what_was_planted_and_writes_a_report(krimpstream):
     code, output, _ = krimpstream("demo")
     assert code == 0
     assert "4 changes in 20,000 rows" in output
-    assert all(text in output for text in ("1. 2025-02-17", "(back to regime 0)", "(gradual, ", "4. 2025-07-21"))
+    assert all(text in output for text in ("2025-02-17", "back to how it was", "gradual change", "2025-07-21"))
     assert "oat milk" in Path("krimpstream-demo.html").read_text()
 
 

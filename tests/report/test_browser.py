@@ -1,90 +1,203 @@
-"""The pages in headless Chromium, at the widths of a phone, of paper and of a desktop."""
+"""The pages in headless Chromium, used as a reader would use them, with their figures recounted from the rows."""
 
-import html
-import json
-import os
 import re
 import shutil
-import subprocess
+from datetime import datetime, timedelta
 
 import pytest
 
+from krimpstream._utils.text import printable
 from krimpstream.report.page import write_keyed_report
 from tests.report import cases
 
+sync_api = pytest.importorskip("playwright.sync_api")
+expect = sync_api.expect
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on PATH")
 
-WIDTHS = (360, 690, 1280)
-PAGES = ("promotion", "hundreds", "hostile", "long names", "drifting", "numeric", "no rows", "keyed", "comparison")
-
-MEASURE = """
-const overlaps = labels => {
-  const boxes = [...labels].map(label => label.getBoundingClientRect()).filter(box => box.width);
-  boxes.sort((one, other) => one.left - other.left);
-  return boxes.filter((box, index) => index && box.left < boxes[index - 1].right).length;
-};
-onload = () => document.querySelector("pre").textContent = JSON.stringify(Object.fromEntries(
-  [...document.querySelectorAll("iframe")].map(frame => {
-    const page = frame.contentDocument, all = selector => [...page.querySelectorAll(selector)];
-    return [frame.name, {
-      overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-      overlaps: all(".ks-markers, .ks-scale, .ks-strip").map(row => overlaps(row.querySelectorAll("span"))),
-      pictures: all("figure svg").map(svg => svg.getBoundingClientRect().width),
-      loaded: frame.contentWindow.performance.getEntriesByType("resource").length + all("script, img").length,
-      text: page.body.innerText,
-    }];
-  })
-));
-"""
-
-
-def chromium(folder, *arguments):
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags.append("--no-sandbox")  # Chromium refuses to start as root without it
-    command = [CHROMIUM, *flags, f"--user-data-dir={folder / 'profile'}", *arguments]
-    return subprocess.run(command, capture_output=True, check=True, timeout=120, encoding="utf-8").stdout
-
-
-def write_page(name, path):
-    if name == "keyed":
-        write_keyed_report({"north": cases.promotion(), "W" * 99: cases.drifting()}, path)
-    else:
-        (cases.comparison_of(cases.promotion()) if name == "comparison" else cases.CASES[name]()).to_html(path)
-    return path.read_text(encoding="utf-8")
+SHOP = cases.shop()
+SALES = list(zip(SHOP._transactions.times.tolist(), SHOP._transactions, strict=True))
+FIRST, LAST = datetime(2025, 3, 3, 9), datetime(2025, 5, 11, 18)  # the ends of the shop's timeline
 
 
 @pytest.fixture(scope="module")
-def measured(tmp_path_factory):
-    """One browser for all: each page at each width is a frame, which the outer page measures."""
-    folder = tmp_path_factory.mktemp("browser")
-    pages = {name: html.escape(write_page(name, folder / "page.html")) for name in PAGES}
-    frames = [
-        f'<iframe name="{name} {w}" width="{w}" srcdoc="{pages[name]}"></iframe>' for name in PAGES for w in WIDTHS
-    ]
-    outer = folder / "frames.html"
-    outer.write_text(f"<meta charset=utf-8><pre></pre><script>{MEASURE}</script>{''.join(frames)}", encoding="utf-8")
-    dom = chromium(folder, "--hide-scrollbars", "--dump-dom", outer.as_uri())
-    return json.loads(html.unescape(re.search(r"<pre>(.*?)</pre>", dom, re.DOTALL)[1]))
+def browser():
+    with sync_api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
 
 
-@pytest.mark.parametrize("width", WIDTHS)
-@pytest.mark.parametrize("name", PAGES)
-def test_a_page_fits_its_width_and_loads_nothing(measured, name, width):
-    page = measured[f"{name} {width}"]
-    assert page["overflow"] == 0
-    assert not any(page["overlaps"])
-    assert min(page["pictures"]) > width / 2
-    assert page["loaded"] == 0
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Opens a result's page, far from UTC. The test fails if the page logs anything or asks for anything."""
+    faults, pages = [], []
+
+    def open_page(result, **options):
+        path = tmp_path / "report.html"
+        write_keyed_report(result, path) if isinstance(result, dict) else result.to_html(path)
+        options = {"viewport": {"width": 1280, "height": 800}, "timezone_id": "Pacific/Auckland", **options}
+        pages.append(page := browser.new_page(**options))
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda fault: faults.append(fault))
+        page.on("request", lambda request: request.url == path.as_uri() or faults.append(request))
+        page.goto(path.as_uri())
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert faults == []
 
 
-def test_markup_in_a_name_is_shown_as_written(measured):
-    assert "<script>alert(1)</script>" in measured["hostile 360"]["text"]
+def spot(page, chart, share):
+    """The point at a share of the width of a chart's plotting area."""
+    area = page.locator(f"{chart} .u-over").first
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    return box["x"] + share * box["width"], box["y"] + box["height"] / 2
 
 
-def test_a_short_report_prints_on_two_pages_at_most(tmp_path):
-    write_page("promotion", tmp_path / "page.html")
-    chromium(tmp_path, f"--print-to-pdf={tmp_path / 'page.pdf'}", (tmp_path / "page.html").as_uri())
-    assert len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) in (1, 2)
+def along(*date):
+    return (datetime(*date) - FIRST) / (LAST - FIRST)
+
+
+def tooltip(page, chart):
+    return page.locator(f"{chart} .tip:visible > *").all_inner_texts()
+
+
+def sold(start, length, *items):
+    return sum(start <= time < start + length and row >= set(items) for time, row in SALES)
+
+
+def test_pointing_at_a_day_gives_its_count_and_its_expected_count(opened):
+    page = opened(SHOP)
+    page.mouse.move(*spot(page, ".timeline", along(2025, 3, 22, 12)))
+    count = sold(datetime(2025, 3, 22), timedelta(1))
+    assert tooltip(page, ".timeline") == ["Sat 2025-03-22", f"invoices: {count}", "expected: 180"]
+
+
+def test_dragging_zooms_from_days_to_hours_and_a_double_click_goes_back(opened):
+    page = opened(SHOP)
+    expect(page.locator(".scale")).to_have_text("invoices per day")
+    page.mouse.move(*spot(page, ".timeline", along(2025, 4, 1, 12, 30)))
+    page.mouse.down()
+    page.mouse.move(*spot(page, ".timeline", along(2025, 4, 5, 12, 30)), steps=3)
+    page.mouse.up()
+    expect(page.locator(".scale")).to_have_text("invoices per hour")
+    assert page.locator("details[open]").count() == 0  # the drag ended on a mark, and was no click
+    page.mouse.move(*spot(page, ".timeline", 0.5))
+    when, count, expected = tooltip(page, ".timeline")
+    start = datetime.fromisoformat(when[4:20])
+    assert abs(start - datetime(2025, 4, 3, 12)) <= timedelta(hours=2)
+    assert (count, expected) == (f"invoices: {sold(start, timedelta(hours=1))}", "expected: 10")
+    page.mouse.dblclick(*spot(page, ".timeline", 0.5))
+    expect(page.locator(".scale")).to_have_text("invoices per day")
+
+
+def test_clicking_a_band_opens_its_finding_with_its_own_chart(opened):
+    page = opened(SHOP)
+    page.mouse.click(*spot(page, ".timeline", along(2025, 4, 18)))
+    expect(page.locator("details[open] summary")).to_contain_text("honey rose")
+    expect(page.locator("details[open] summary")).to_be_in_viewport()
+    honey = sold(datetime(2025, 4, 17), timedelta(2), "honey")
+    expect(page.locator("details[open] .reasons td").nth(1)).to_have_text(str(honey))
+    page.mouse.move(*spot(page, "details[open]", 0.54))
+    when, count, *_ = tooltip(page, "details[open]")
+    assert (when, count) == ("Fri 2025-04-18", f"honey: {sold(datetime(2025, 4, 18), timedelta(1), 'honey')}")
+
+
+def test_a_search_shows_an_items_history_and_the_findings_that_name_it(opened):
+    page = opened(SHOP)
+    page.get_by_label("Look up an item").fill("MILK")
+    assert page.locator(".matches button").all_inner_texts() == ["milk", "oat milk"]
+    page.get_by_role("button", name="oat milk").click()
+    expect(page.locator(".history h3")).to_contain_text(f"in {sold(FIRST, LAST - FIRST, 'oat milk')} invoices")
+    for number in (10, 47):
+        page.mouse.move(*spot(page, ".history", (number + 0.5) / 70))
+        day = cases.day(number).item()
+        counts = sold(day, timedelta(1), "oat milk"), sold(day, timedelta(1))
+        assert tooltip(page, ".history") == [f"{day:%a %F}", f"oat milk: {counts[0]}", f"all invoices: {counts[1]}"]
+    page.locator(".history a").click()
+    expect(page.locator(".card:has(details[open]) h3")).to_contain_text("oat milk appeared")
+    page.get_by_label("Look up an item").fill("caviar")
+    expect(page.locator(".matches")).to_contain_text("No item")
+
+
+def test_the_other_findings_sort_and_filter(opened):
+    page = opened(SHOP)
+
+    def listed():
+        return [text.split()[0] for text in page.locator(".listing summary:visible").all_inner_texts()]
+
+    assert listed() == ["scones", "honey", "flour"]
+    page.get_by_role("button", name="when").click()
+    assert listed() == ["scones", "flour", "honey"]
+    page.get_by_role("button", name="when").click()
+    assert listed() == ["honey", "flour", "scones"]
+    page.get_by_label("Filter the findings").fill("2025-03")
+    assert listed() == ["flour", "scones"]
+    page.get_by_label("Kind of finding").select_option("change")
+    assert listed() == []
+
+
+def test_the_keyboard_alone_reads_the_timeline_and_opens_a_finding(opened):
+    page = opened(SHOP)
+    for key in ["Tab"] * 6 + ["ArrowRight"] * 17:  # past the five top findings, then to the seventeenth day
+        page.keyboard.press(key)
+    assert tooltip(page, ".timeline")[:3] == ["Wed 2025-03-19", "invoices: 0", "expected: 90"]
+    for key in "++":
+        page.keyboard.press(key)
+    expect(page.locator(".scale")).to_have_text("invoices per hour")
+    page.keyboard.press("Enter")
+    expect(page.locator(".card:has(summary:focus) h3")).to_contain_text("No invoices at all")
+
+
+def test_rows_without_times_are_shown_by_row_number(opened):
+    page = opened(cases.promotion(times=None))
+    page.mouse.move(*spot(page, ".timeline", 410 / 900))
+    assert tooltip(page, ".timeline") == ["rows 400 to 419", "jam + scones: 20", "all rows: 20"]
+
+
+def test_hostile_names_stay_text_in_the_search_and_the_tooltips(opened):
+    page = opened(cases.hostile())
+    for name in map(printable, cases.HOSTILE):
+        page.get_by_label("Look up an item").fill(name)
+        page.mouse.move(*spot(page, ".history", 0.03))
+        assert page.locator(".matches button").all_inner_texts() == [name]
+        assert tooltip(page, ".history")[1] == f"{name}: 0"
+    page.mouse.move(*spot(page, ".timeline", 1 / 8))
+    assert "<script>alert(1)</script> appeared" in tooltip(page, ".timeline")[-1]
+    assert (page.locator("img").count(), page.locator("script").count()) == (0, 2)
+
+
+@pytest.mark.parametrize(
+    "name", ["shop", "shop without its rows", "long names", "numeric", "no rows", "keyed", "compared"]
+)
+def test_a_page_fits_a_phone_with_everything_open(opened, name):
+    others = {
+        "keyed": lambda: {"north": SHOP, "W" * 99: cases.drifting()},
+        "compared": lambda: cases.comparison_of(cases.promotion()),
+    }
+    page = opened((cases.CASES | others)[name](), viewport={"width": 360, "height": 700})
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    expect(page.locator(".chart:visible:not(:has(canvas))")).to_have_count(0)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_first_screen_holds_the_top_five_in_dark_mode_too_and_prints_light(opened):
+    page = opened(SHOP, color_scheme="dark")
+    expect(page.locator(".card").nth(4)).to_be_in_viewport(ratio=1)
+    expect(page.locator(".card > .chart canvas")).to_have_count(5)
+    expect(page.locator("body")).to_have_css("background-color", "rgb(18, 22, 28)")
+    assert len(re.findall(rb"/Type /Page\b", page.pdf())) in (1, 2)
+    page.set_viewport_size({"width": 700, "height": 800})
+    page.emulate_media(media="print")
+    expect(page.locator("body")).to_have_css("color", "rgb(29, 39, 51)")
+    assert 600 < page.locator(".timeline canvas").bounding_box()["width"] < 700
+
+
+def test_the_findings_can_be_read_without_javascript(opened):
+    page = opened(SHOP, java_script_enabled=False)
+    page.locator(".listing summary").first.click()
+    text = page.locator("body").inner_text()
+    assert all(part in text for part in ("oat milk appeared", "flour rose", "Example invoices", "Invoices an hour"))
+    assert page.locator(".chart:visible, input:visible").count() == 0

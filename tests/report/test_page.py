@@ -1,3 +1,7 @@
+"""The page as it reads without its script, and the data that it holds for it."""
+
+import gzip
+import json
 import re
 import subprocess
 import sys
@@ -7,34 +11,36 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+import krimpstream as ks
 from krimpstream._utils.text import printable
-from krimpstream.detectors.results import Segment
 from krimpstream.evaluation.comparison import Comparison
 from krimpstream.report.page import write_keyed_report
 from krimpstream.transactions import Transactions, Vocabulary
-from krimpstream.transactions.flat import FlatRows
+from krimpstream.transactions.flat import from_pairs
 from tests.report import cases
 
-LOADERS = {"script", "img", "link", "iframe", "object", "embed", "src", "href"}
+LOADERS = {"img", "link", "iframe", "object", "embed", "src", "href"}
 
 
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
-        self.html, self.names, self.open, self.text = html, set(), [], ""
+        self.html, self.names, self.open, self.text, self.data = html, set(), [], "", []
         self.feed(html)
         self.text = " ".join(self.text.split())
 
     def handle_starttag(self, tag, attrs):
         self.names |= {tag, *dict(attrs)}
-        if tag != "meta":
+        if tag not in ("meta", "input", "br", "img"):
             self.open.append(tag)
 
     def handle_endtag(self, tag):
         assert self.open.pop() == tag
 
     def handle_data(self, data):
-        if "style" not in self.open:
+        if "script" in self.open and data.startswith("{"):
+            self.data.append(json.loads(data))
+        elif not {"style", "script"} & set(self.open):
             self.text += f" {data}"
 
 
@@ -48,29 +54,87 @@ def page_of(tmp_path):
     return render
 
 
-def assert_sound(page):
+def assert_sound(page, allowed=()):
     assert not page.open
-    assert not page.names & LOADERS
-    assert not re.search(r"url\(|@import|https?:|\b(nan|inf|None|NaT)\b", page.html)
+    assert page.names & LOADERS == set(allowed)
+    assert not re.search(r"\b(nan|inf|None|NaT)\b", page.text)
     assert page.html.replace("\n", "").isprintable()
-    assert len(page.html) < 400_000
+    assert len(page.html) < 2_000_000
 
 
 def test_any_result_makes_a_sound_page(any_result, page_of):
     assert_sound(page_of(any_result))
     assert_sound(page_of({"<b>north": any_result, None: any_result}))
-    assert_sound(Page(any_result._repr_html_()))
     assert_sound(page_of(cases.comparison_of(any_result)))
 
 
-def test_the_page_says_when_what_and_how(page_of):
-    text = page_of(cases.promotion()).text
-    assert "13 Mar 2025, 21:00" in text
-    assert "back to regime 0 row 600, line 602" in text
-    assert "jam + scones 0% 100%" in text
-    assert "rows 300 to 599 100% tea 100% jam" in text
-    assert "How the input was read files sales.csv" in text
-    assert "Settings method calibrated seed 0" in text
+def test_the_findings_are_sentences_with_dates_and_sizes(page_of):
+    text = page_of(cases.shop()).text
+    assert "2 changes and 6 episodes in 7,260 invoices, 2025-03-03 to 2025-05-11" in text
+    assert "2025-04-12 09:00 change oat milk appeared: about 600 more invoices than usual, while milk fell" in text
+    assert "In 605 of 3,152 invoices (2025-04-12 to 2025-05-11), against none expected" in text
+    assert "2025-03-19 episode No invoices at all, where about 90 would be usual" in text
+    assert "gradual change, still under way ice cream rose" in text
+    assert "3 other findings" in text
+    assert "Every item keeps a history: 10 in all" in text
+
+
+def test_example_rows_hold_the_items_or_are_the_last_that_did(page_of):
+    result = cases.shop()
+    rows, stock_out = result._transactions, result.episodes[-1]
+    text = page_of(result).text
+    launch = re.findall(r"invoice A(\d+)", text.partition("No invoices at all")[0])
+    assert len(launch) == 3
+    assert all("oat milk" in rows[int(number) - 1000] for number in launch)
+    last = [f"{row + 1000}" for row in range(stock_out.start) if "eggs" in rows[row]][-3:]
+    assert re.findall(r"invoice A(\d+)", text.partition("eggs went missing")[2])[:3] == last
+
+
+def test_the_items_that_come_with_a_reason_are_counted(page_of):
+    rows = [{"tea"}] * 100 + [{"tea"}, {"tea"}, {"tea", "jam"}, *[{"tea", "jam", "scones"}] * 3] * 10
+    result = cases.result_of(rows, [cases.change(100, cases.counted_reason(rows, {"jam"}, 100, 160, 0))])
+    assert "The rows with jam mostly also hold scones (75%)." in page_of(result).text
+
+
+def test_a_logs_examples_are_its_raw_lines_unless_it_has_been_rotated(page_of, tmp_path):
+    path = tmp_path / "app.log.gz"
+    messages = ["INFO served request {} quickly"] * 300 + ["ERROR lost connection to database {}"] * 300
+    lines = [f"2025-03-01 09:{n // 60:02}:{n % 60:02} {message.format(n)}" for n, message in enumerate(messages)]
+    path.write_bytes(gzip.compress("\n".join(lines).encode()))
+    rows = ks.read(path)
+    change = cases.change(300, cases.counted_reason(list(rows), rows[300], 300, 600, 0))
+    result = replace(cases.result_of(rows, [change]), _transactions=rows)
+    examples = re.findall(r"line (\d+) (2025-\S+ \S+ [A-Za-z ]+ \d+)", page_of(result).text)
+    assert [number for number, _ in examples] == ["301", "450", "600"]
+    assert all(lines[int(number) - 1].startswith(line) for number, line in examples)
+    path.write_bytes(gzip.compress(b"something else\n" * 600))
+    assert "something else" not in page_of(result).text
+
+
+def test_the_picture_of_the_week_is_a_recount(page_of):
+    result = cases.shop()
+    times = result._transactions.times.tolist()
+    means = [sum(time.weekday() == 5 and time.hour == hour for time in times) / 10 for hour in range(24)]
+    text = page_of(result).text
+    assert f"Sat {' '.join(f'{mean:.0f}' for mean in means)} Sun" in text
+    nine = ["croissant" in row for row, time in zip(result._transactions, times, strict=True) if time.hour == 9]
+    assert f"23 croissant {100 * np.mean(nine):.0f} " in text
+
+
+def test_the_code_tables_patterns_are_counted_on_all_rows(page_of):
+    result = cases.promotion()
+    table = ks.krimp(result._transactions[300:600])
+    result = replace(result, segments=[replace(each, code_table=table) for each in result.segments])
+    assert "most used patterns, counted on all rows 300 33% jam + scones + tea" in page_of(result).text
+
+
+def test_a_findings_chart_adds_up_to_its_reasons(page_of):
+    result = cases.shop()
+    charts = page_of(result).data[0]["findings"][0]["charts"]
+    for chart, reason in zip(charts, result.changes[0].reasons, strict=True):
+        first = (cases.day(40).astype("datetime64[s]").astype(int) - chart["start"]) // chart["widths"][0]
+        observed, expected, _ = (sum(series["values"][first:]) for series in chart["series"])
+        assert (observed, expected) == (reason.count, pytest.approx(reason.expected, abs=0.5))
 
 
 def test_hostile_names_are_there_as_text(page_of):
@@ -78,46 +142,46 @@ def test_hostile_names_are_there_as_text(page_of):
     assert all(printable(name) in text for name in cases.HOSTILE)
 
 
-def test_a_returning_regime_has_its_old_colour(page_of):
-    strip = re.search(r'class="ks-strip">(.*?)</svg>', page_of(cases.promotion()).html, re.DOTALL)[1]
-    assert [path.count("M") for path in re.findall(r' d="(.*?)"', strip)] == [2, 1]
-
-
 def test_what_is_left_out_is_said(page_of):
-    text = page_of(cases.many_changes(700)).text
-    assert "The 24 largest of 700 changes" in text
-    assert "The 300 largest of 700" in text
-    assert "The 40 longest of 701" in text
+    assert "The page holds the top 250 of 700 findings" in page_of(cases.many_changes(700)).text
+    text = page_of({number: cases.promotion() for number in range(200)}).text
+    assert "These are the 10 keys with the largest findings, of 200" in text
+    assert_sound(page_of({}))
 
 
-def test_many_keys_and_no_keys(page_of):
-    page = page_of({number: cases.promotion() for number in range(200)})
-    assert_sound(page)
-    assert "These are the 10 keys with the largest changes, of 200 that changed" in page.text
-    assert "No change was found for any key" in page_of({}).text
-
-
-def test_a_comparison_shows_every_method(page_of):
-    text = page_of(cases.comparison_of(cases.promotion())).text
-    assert "known changes calibrated kifer kdq failed" in text
-    assert "kdq: it broke" in text
+def test_a_comparison_shows_every_method_by_row(page_of):
+    page = page_of(cases.comparison_of(cases.promotion()))
+    lanes, first, _ = page.data
+    assert [lane["name"] for lane in lanes["lanes"]] == ["known changes", "calibrated", "kifer", "kdq"]
+    assert [(each["number"], each["low"]) for each in first["findings"]] == [(1, 600), (2, 300)]
+    assert "kdq: it broke" in page.text
     assert_sound(page_of(Comparison(0, [])))
 
 
-def test_a_million_rows_are_sampled_into_a_small_page(page_of):
-    result = cases.result_of([["tea"]] * 9, [cases.change(4, cases.reason("tea"))])
-    flat = FlatRows(np.arange(0, 3_000_001, 3), np.tile(np.arange(3, dtype=np.int32), 1_000_000))
-    rows = Transactions._from_flat(flat, Vocabulary(["tea", "jam", "milk"]))
-    segments = [result.segments[0], Segment(4, len(rows), 1)]
-    page = page_of(replace(result, rows=len(rows), segments=segments, _transactions=rows))
-    assert "explains. The lines are measured on a sample" in page.text
-    assert len(page.html) < 30_000
+def test_a_year_of_baskets_over_thousands_of_items_takes_under_five_megabytes(tmp_path):
+    rng, count, names = np.random.default_rng(0), 150_000, [f"{'product ' * 4}{code}" for code in range(8000)]
+    flat = from_pairs(np.arange(count * 12) // 12, rng.integers(len(names), size=count * 12), count)
+    rows = Transactions._from_flat(flat, Vocabulary(names))
+    rows.times = cases.START + np.arange(count) * np.timedelta64(210, "s")
+    changes = [cases.change(500 * n, *map(cases.reason, names[-12 * n :][:12])) for n in range(1, 300)]
+    cases.result_of(rows, changes, times=rows.times).to_html(tmp_path / "report.html")
+    html = (tmp_path / "report.html").read_text()
+    assert len(html) < 5_000_000
+    kept = json.loads(re.search(r'application/json">(.*?)</script>', html)[1])["histories"]["items"]
+    assert f"{len(kept):,} of 8,000 items keep a history" in html
+    assert names[-1] in {name for name, *_ in kept}
 
 
-def test_the_notebook_style_stays_in_its_cell():
-    style = re.search(r"<style>(.*)</style>", cases.promotion()._repr_html_(), re.DOTALL)[1]
-    selectors = re.findall(r"([^{}]+){", re.sub(r"/\*.*?\*/|\([^()]*\)", "", style))
-    assert all(part.strip().startswith((".krimpstream", "@")) for each in selectors for part in each.split(","))
+def test_the_chart_library_comes_with_its_licence(page_of):
+    assert "Copyright (c) 2022 Leon Sorokin" in page_of(cases.promotion()).html
+
+
+@pytest.mark.parametrize("name", ["shop", "hostile", "no rows"])
+def test_the_notebook_view_has_a_picture_and_no_script_or_style(name):
+    page = Page(cases.CASES[name]()._repr_html_())
+    assert_sound(page, allowed={"img", "src"})
+    assert not re.search("<script|<style", page.html)
+    assert ("milk fell: in 640 of 3,152 invoices" in page.text) == (name == "shop")
 
 
 def test_the_page_needs_neither_matplotlib_nor_pandas():

@@ -15,18 +15,28 @@ def ax():
 def test_any_result_can_be_drawn(any_result, ax):
     assert any_result.plot(ax) is ax
     ax.figure.savefig(io.BytesIO())
-    assert "row" in ax.get_title("left")
+    assert f"{any_result.rows:,} " in ax.get_title("left")
 
 
-def test_changes_stand_at_their_dates(ax):
-    result = cases.promotion()
-    lines = result.plot(ax).collections[-1].get_segments()
-    assert [line[0, 0] for line in lines] == pytest.approx(matplotlib.dates.date2num([c.time for c in result.changes]))
-    assert [text.get_text() for text in ax.texts] == ["2", "1"]
+def test_the_plot_has_the_counts_the_marks_and_the_top_findings(ax):
+    result = cases.shop()
+    result.plot(ax)
+    observed, expected = (patch.get_data().values for patch in ax.patches)
+    days = result._transactions.times.astype("datetime64[D]")
+    assert observed.tolist() == [(days == cases.day(number)).sum() for number in range(70)]
+    assert expected.tolist() == [90, 90, 90, 90, 90, 180, 90] * 10
+    (change,) = (each for each in ax.collections if each.get_label() == "change")
+    assert change.get_segments()[0][0, 0] == pytest.approx(matplotlib.dates.date2num(result.changes[0].time), abs=1e-6)
+    *numbers, caption = (text.get_text() for text in ax.texts)
+    assert numbers == ["1", "2", "3", "4", "5"]
+    assert caption.splitlines()[1] == "2. 2025-03-19: No invoices at all, where about 90 would be usual"
 
 
 def test_dollars_in_a_name_are_not_mathematics(ax):
-    cases.promotion(file="$x_^$.csv").plot(ax).figure.savefig(io.BytesIO())
+    rows = [["tea"]] * 50 + [["$x_^$"]] * 50
+    cases.result_of(rows, [cases.change(50, cases.reason("$x_^$"))], file="$x_^$.csv").plot(ax).figure.savefig(
+        io.BytesIO()
+    )
     assert ax.get_title("left").startswith("$x_^$.csv")
 
 

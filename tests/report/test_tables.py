@@ -5,7 +5,7 @@ import re
 import pandas as pd
 import pytest
 
-from krimpstream.errors import InputError
+from krimpstream.errors import InputError, KrimpstreamWarning
 from krimpstream.report import tables
 from tests.report import cases
 
@@ -16,8 +16,8 @@ def read_csv(path, **options):
 
 
 def test_frame_and_csv_have_a_line_a_change_and_always_the_same_columns(any_result, tmp_path):
-    frame = any_result.to_frame()
-    any_result.to_csv(tmp_path / "changes.csv")
+    frame = tables.changes_frame(any_result, episodes=False)
+    tables.write_csv(any_result, tmp_path / "changes.csv", episodes=False)
     header, *lines = read_csv(tmp_path / "changes.csv")
     assert frame.dtypes.astype(str).to_dict() == tables.COLUMNS
     assert header == list(frame.columns)
@@ -30,6 +30,30 @@ def test_a_line_holds_the_change_its_regime_and_its_first_reason():
     assert (line["time"], line["line"], line["regime"]) == (pd.Timestamp("2025-03-26 09:00"), 602, 0)
     assert (line["items"], line["before"], line["after"]) == ({"jam", "scones"}, 1, 0)
     assert line["reasons"] == "jam + scones vanished, from 100% of rows"
+
+
+def test_episodes_are_not_left_out_silently(tmp_path):
+    with pytest.warns(KrimpstreamWarning, match="leaves out 6 episodes"):
+        assert len(cases.shop().to_frame()) == 2
+    with pytest.warns(KrimpstreamWarning, match="leaves out 12 episodes"):
+        tables.write_keyed_csv({"north": cases.shop(), "south": cases.shop()}, tmp_path / "changes.csv")
+
+
+def test_episodes_take_their_places_among_the_changes():
+    frame = tables.changes_frame(cases.shop(), episodes=True)
+    assert list(frame.columns) == [*tables.COLUMNS, *tables.EPISODE_COLUMNS]
+    assert frame["rank"].tolist() == [6, 8, 2, 4, 5, 1, 7, 3]
+    assert frame["regime"].tolist() == [0, 0, 0, 0, 0, 1, 1, 2]
+    closed = frame.iloc[2]
+    assert closed[["kind", "subject", "count", "expected"]].tolist() == ["episode", "volume", 0, 90]
+    assert (closed["time"], closed["end_time"]) == (pd.Timestamp("2025-03-19"), pd.Timestamp("2025-03-20"))
+    assert closed["reasons"] == "no invoices at all, against 90 expected"
+
+
+def test_keyed_json_has_the_episodes_and_cycles_of_each_key():
+    whole = tables.keyed_dict({"north": cases.promotion(), "south": cases.shop()}, "calibrated")
+    assert [each["key"] for each in whole["episodes"]] == ["south"] * 6
+    assert [(each["key"], each["period"]) for each in whole["cycles"]] == [("south", "day"), ("south", "week")]
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+1", "-1+1", "@SUM(1)", " =1", "\t=1", "\r=1", "a;=1+1", 'a;"=1'])

@@ -1,0 +1,101 @@
+"""The series of each chart, which the page draws with uPlot and `plot` with matplotlib."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from krimpstream._utils.arrays import Floats
+from krimpstream.report import words
+from krimpstream.report.axis import Bins
+from krimpstream.report.counts import EVERY_ROW, Counts, Itemset
+from krimpstream.report.findings import HEADLINES, Finding, Overview
+
+if TYPE_CHECKING:
+    from krimpstream.detectors.results import Reason
+
+TIMELINE_BINS = 400  # in view at once
+FINDING_BINS = 100
+CONTEXT = 4  # a finding's chart shows this many times an episode's length on either side
+
+
+class Series(NamedTuple):
+    """One value a bin. The `role` is "observed", "expected", "line" (one of several) or "total" (all rows)."""
+
+    label: str
+    role: str
+    values: Floats
+
+
+class Chart(NamedTuple):
+    bins: Bins
+    series: list[Series]
+
+
+def timeline(overview: Overview, counts: Counts, bins: Bins) -> Chart:
+    """Rows against expected rows. By row number every bin has as many, so the top findings' items are drawn."""
+    rows = counts.observed(EVERY_ROW, bins)
+    if rows is None:
+        return Chart(bins, [])
+    if overview.axis.dated:
+        return _chart(bins, observed=(f"{overview.unit}s", rows), expected=counts.expected(EVERY_ROW, bins))
+    lines = [(items, counts.observed(items, bins)) for items in _leading_itemsets(overview, counts)]
+    series = [Series(words.short_itemset(items), "line", values) for items, values in lines if values is not None]
+    return Chart(bins, [*series, Series(f"all {overview.unit}s", "total", rows)])
+
+
+def finding_chart(overview: Overview, counts: Counts, finding: Finding, reason: Reason) -> Chart | None:
+    """A reason's counts around its finding, against those expected without the finding."""
+    axis = overview.axis
+    if not reason.items and not axis.dated:
+        return None
+    last = finding.high if reason.span is None else max(finding.high, axis.position(reason.span[1]))
+    if finding.kind == "episode":
+        reach = CONTEXT * (finding.high - finding.low)
+    else:
+        reach = last - finding.low if reason.span else _to_next_change(overview, finding)
+    reach = max(reach, 2 * CONTEXT * axis.resolution, 1)
+    high = reach + (finding.high if finding.kind == "episode" else finding.low)
+    bins = axis.bins(FINDING_BINS, finding.low - reach, max(high, last))
+    rows, observed = counts.observed(EVERY_ROW, bins), counts.observed(reason.items, bins)
+    if rows is None or observed is None:
+        return None
+    expected = _expected_without(counts, finding, reason, bins, rows, last)
+    if not reason.items:
+        return _chart(bins, observed=(f"{overview.unit}s", observed), expected=expected)
+    chart = _chart(bins, observed=(words.short_itemset(reason.items), observed), expected=expected)
+    return Chart(bins, [*chart.series, Series(f"all {overview.unit}s", "total", rows)])
+
+
+def _expected_without(
+    counts: Counts, finding: Finding, reason: Reason, bins: Bins, rows: Floats, last: int
+) -> Floats | None:
+    """The detector's expectation leaves out episodes but follows changes, so after a change the old level is used."""
+    usual = counts.expected(reason.items, bins)
+    if finding.kind == "episode" and usual is not None:
+        return usual
+    if reason.items:
+        old_level = reason.before * rows
+    elif usual is not None and reason.expected is not None:
+        (total,) = counts.expected(EVERY_ROW, Bins("", np.array([finding.low, last])))  # type: ignore[misc]
+        old_level = usual * (reason.expected / total if total else 1)
+    else:
+        return None
+    return old_level if usual is None else np.where(bins.edges[1:] <= finding.low, usual, old_level)
+
+
+def _to_next_change(overview: Overview, finding: Finding) -> int:
+    later = (each.low for each in overview.findings if each.kind != "episode" and each.low > finding.high)
+    return min(later, default=overview.axis.high) - finding.low
+
+
+def _leading_itemsets(overview: Overview, counts: Counts) -> list[Itemset]:
+    """The first reason of each top finding, or the commonest items if nothing was found."""
+    leading = [each.reasons[0].items for each in overview.findings if each.reasons and each.reasons[0].items]
+    return list(dict.fromkeys(leading))[:HEADLINES] or [frozenset({item}) for item in counts.commonest()[:HEADLINES]]
+
+
+def _chart(bins: Bins, observed: tuple[str, Floats], expected: Floats | None) -> Chart:
+    series = [Series(observed[0], "observed", observed[1])]
+    return Chart(bins, series if expected is None else [*series, Series("expected", "expected", expected)])
