@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 TIMELINE_BINS = 400  # in view at once
 FINDING_BINS = 100
 CONTEXT = 4  # a finding's chart shows this many times an episode's length on either side
+CONTEXT_ROWS = 100  # and this many rows at least, since a log may be silent between its bursts
 
 
 class Series(NamedTuple):
@@ -50,44 +51,45 @@ def finding_chart(overview: Overview, counts: Counts, finding: Finding, reason: 
     axis = overview.axis
     if not reason.items and not axis.dated:
         return None
-    last = finding.high if reason.span is None else max(finding.high, axis.position(reason.span[1]))
-    if finding.kind == "episode":
-        reach = CONTEXT * (finding.high - finding.low)
-    else:
-        reach = last - finding.low if reason.span else _to_next_change(overview, finding)
-    reach = max(reach, 2 * CONTEXT * axis.resolution, 1)
-    high = reach + (finding.high if finding.kind == "episode" else finding.low)
-    bins = axis.bins(FINDING_BINS, finding.low - reach, max(high, last))
+    bins = axis.bins(FINDING_BINS, *_surroundings(overview, finding, reason))
     rows, observed = counts.observed(EVERY_ROW, bins), counts.observed(reason.items, bins)
     if rows is None or observed is None:
         return None
-    expected = _expected_without(counts, finding, reason, bins, rows, last)
+    expected = _expected_without(counts, finding, reason, bins, rows)
     if not reason.items:
         return _chart(bins, observed=(f"{overview.unit}s", observed), expected=expected)
     chart = _chart(bins, observed=(words.short_itemset(reason.items), observed), expected=expected)
     return Chart(bins, [*chart.series, Series(f"all {overview.unit}s", "total", rows)])
 
 
-def _expected_without(
-    counts: Counts, finding: Finding, reason: Reason, bins: Bins, rows: Floats, last: int
-) -> Floats | None:
+def _expected_without(counts: Counts, finding: Finding, reason: Reason, bins: Bins, rows: Floats) -> Floats | None:
     """The detector's expectation leaves out episodes but follows changes, so after a change the old level is used."""
     usual = counts.expected(reason.items, bins)
     if finding.kind == "episode" and usual is not None:
         return usual
     if reason.items:
         old_level = reason.before * rows
-    elif usual is not None and reason.expected is not None:
-        (total,) = counts.expected(EVERY_ROW, Bins("", np.array([finding.low, last])))  # type: ignore[misc]
+    elif usual is not None and reason.expected is not None and reason.span is not None:
+        span = Bins("", np.array([counts.axis.position(row) for row in reason.span]))
+        (total,) = counts.expected(EVERY_ROW, span)  # type: ignore[misc]
         old_level = usual * (reason.expected / total if total else 1)
     else:
         return None
     return old_level if usual is None else np.where(bins.edges[1:] <= finding.low, usual, old_level)
 
 
-def _to_next_change(overview: Overview, finding: Finding) -> int:
-    later = (each.low for each in overview.findings if each.kind != "episode" and each.low > finding.high)
-    return min(later, default=overview.axis.high) - finding.low
+def _surroundings(overview: Overview, finding: Finding, reason: Reason) -> tuple[int, int]:
+    """The stretch of the axis around an episode; or as many rows before a change as show its effect."""
+    axis, source = overview.axis, finding.source
+    if finding.kind == "episode":
+        reach, rows = CONTEXT * (finding.high - finding.low), CONTEXT_ROWS
+    else:
+        later = (change.row for change in overview.result.changes if change.row > source.end)
+        end = reason.span[1] if reason.span else min(later, default=overview.result.rows)
+        reach, rows = 0, max(end - source.start, CONTEXT_ROWS)
+    reach = max(reach, 2 * CONTEXT * axis.resolution)
+    low, high = axis.position(max(source.start - rows, 0)), axis.position(max(source.start + rows, source.end))
+    return min(finding.low - reach, low), max(finding.high + reach, high)
 
 
 def _leading_itemsets(overview: Overview, counts: Counts) -> list[Itemset]:

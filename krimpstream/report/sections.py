@@ -105,7 +105,7 @@ def _finding_view(overview: Overview, counts: Counts, finding: Finding, rows: Ev
         "headline": headline,
         "size": None if lead is None or lead.count is None else round(lead.count - (lead.expected or 0)),
         "reasons": listed,
-        "charts": [reason for reason, chart in drawn if chart],
+        "charts": [(reason, chart.bins.name) for reason, chart in drawn if chart],
         "settled": overview.rows_text(finding.source.detected_at, finding.source.detected_at + 1),
         "evidence": rows,
         "data": {

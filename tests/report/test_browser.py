@@ -100,7 +100,7 @@ def test_clicking_a_band_opens_its_finding_with_its_own_chart(opened):
     expect(page.locator("details[open] summary")).to_be_in_viewport()
     honey = sold(datetime(2025, 4, 17), timedelta(2), "honey")
     expect(page.locator("details[open] .reasons td").nth(1)).to_have_text(str(honey))
-    page.mouse.move(*spot(page, "details[open]", 0.54))
+    page.mouse.move(*spot(page, "details[open]", 0.53))
     when, count, *_ = tooltip(page, "details[open]")
     assert (when, count) == ("Fri 2025-04-18", f"honey: {sold(datetime(2025, 4, 18), timedelta(1), 'honey')}")
 
@@ -186,7 +186,7 @@ def test_a_page_fits_a_phone_with_everything_open(opened, name):
 def test_the_first_screen_holds_the_top_five_in_dark_mode_too_and_prints_light(opened):
     page = opened(SHOP, color_scheme="dark")
     expect(page.locator(".card").nth(4)).to_be_in_viewport(ratio=1)
-    expect(page.locator(".card > .chart canvas")).to_have_count(5)
+    expect(page.locator(".card > figure canvas")).to_have_count(5)
     expect(page.locator("body")).to_have_css("background-color", "rgb(18, 22, 28)")
     assert len(re.findall(rb"/Type /Page\b", page.pdf())) in (1, 2)
     page.set_viewport_size({"width": 700, "height": 800})

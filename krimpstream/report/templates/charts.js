@@ -90,7 +90,7 @@ function drawMark(plot, mark, top, height, opacity) {
   ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
   ctx.clip();
   ctx.fillStyle = markColour(mark);
-  ctx.globalAlpha = (width > 4 * ratio ? opacity : 0.9) * (mark.kind === "unsettled change" ? 0.5 : 1);
+  ctx.globalAlpha = (width > 4 * ratio ? opacity : mark.low < mark.high ? 0.55 : 0.9) * (mark.kind === "unsettled change" ? 0.5 : 1);
   ctx.fillRect((left + right - width) / 2, top, width, height);
   ctx.restore();
 }
@@ -134,7 +134,7 @@ class Chart {
         y: { range: (_, __, most) => [0, (most || 1) * headroom] },
       },
       axes: [...options.axes, axisStyle({ size: 44, space: this.small ? 22 : 34, values: (_, ticks) => ticks.map(tick => label(tick)) })],
-      cursor: { y: false, points: { show: false }, drag: { x: !this.small, setScale: false, dist: 5 } },
+      cursor: { y: false, points: { show: false }, drag: { x: Boolean(this.open), setScale: false, dist: 5 } },
       hooks: {
         drawAxes: [() => this.drawMarks()],
         draw: [() => this.open && this.drawBadges()],

@@ -21,7 +21,7 @@ function openFinding({ id }) {
 function drawFinding(data, finding, containers) {
   for (const container of containers) {
     if (container.chart) continue;
-    new Chart(container, data, [finding.charts[container.dataset.chart]], { marks: [finding], small: true });
+    new Chart(container, data, [finding.charts[container.dataset.chart]], { marks: [finding], small: !container.closest(".evidence") });
   }
 }
 
@@ -112,7 +112,7 @@ function setUpResult(root) {
   const data = dataOf(root), search = root.querySelector(".search"), table = root.querySelector(".others");
   for (const finding of data.findings) {
     const part = document.getElementById(finding.id), details = part.querySelector("details");
-    drawFinding(data, finding, part.querySelectorAll(":scope > .chart"));
+    drawFinding(data, finding, part.querySelectorAll(":scope > figure .chart"));
     details.ontoggle = () => details.open && drawFinding(data, finding, details.querySelectorAll(".chart"));
   }
   setUpTimeline(root.querySelector(".timeline"), data);
