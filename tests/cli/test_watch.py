@@ -13,7 +13,7 @@ import time
 import pytest
 
 import krimpstream as ks
-from tests.runtime.services import ROOT
+from tests.runtime.services import ROOT, until
 from tests.runtime.toy import shifting_rows
 
 ROWS = shifting_rows(0, [400] * 42)
@@ -94,6 +94,8 @@ def test_twenty_kills_lose_no_change(start, tmp_path, expected):
             while (tmp_path / "changes.jsonl").stat().st_size == printed and time.monotonic() < deadline:
                 assert process.poll() is None
                 time.sleep(0.0005)
+            if kill in (7, 14):  # however slow the machine, some runs get as far as a checkpoint
+                until(lambda: ks.load(tmp_path / "state.ks").rows > max(rows_saved, default=0))
             time.sleep(0.2 * rng.random() ** 4)  # often between the printing and the checkpoint, or within it
             process.kill()
             process.wait()

@@ -17,6 +17,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from krimpstream.errors import StorageError
 from krimpstream.runtime.watching import Alerting, Surroundings, watch
 
 PATIENCE = 300  # seconds; a first run may have to compile
@@ -27,7 +28,7 @@ def until(condition):
     """The first true value of a function, which may fail while a server starts."""
     deadline = time.monotonic() + PATIENCE
     while time.monotonic() < deadline:
-        with suppress(OSError):
+        with suppress(OSError, StorageError):
             if value := condition():
                 return value
         time.sleep(0.01)

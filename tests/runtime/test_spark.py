@@ -3,17 +3,22 @@
 import json
 import os
 import random
+import re
 import shutil
 import subprocess
 import sys
 import time
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
+import numpy as np
 import pytest
 
 import krimpstream as ks
-from krimpstream.runtime.spark import detect_in_spark
-from tests.runtime.toy import shifting_rows
+from krimpstream.detectors.origins import ABSENT
+from krimpstream.runtime.checkpoint import from_bytes, to_bytes
+from krimpstream.runtime.spark import SequencedStream, detect_in_spark
+from tests.runtime.services import ROOT
+from tests.runtime.toy import Toy, shifting_rows
 
 pytestmark = [pytest.mark.xdist_group("spark"), pytest.mark.filterwarnings("ignore::FutureWarning")]
 
@@ -23,6 +28,7 @@ STREAMS = {
     "still": shifting_rows(2, [1200]),
     None: shifting_rows(3, [600, 600]),
 }
+NUMBERED = [(10 * number, ["!"] if number % 7 == 0 else ["a"], ABSENT, 0) for number in range(100)]
 SCHEMA = "key string, sequence long, items array<string>"
 
 
@@ -67,7 +73,16 @@ def local_changes(**options):
 
 
 def comparable(changes):
-    kept = [{name: each[name] for name in each if name not in ("time", "line", "late_rows")} for each in changes]
+    names = ["key", "sequence", "row", "detected_at", "kind", "start", "end", "bits_per_row", "subject"]
+    kept = [
+        {name: each[name] for name in names}
+        | {
+            "reasons": [
+                (reason["items"], reason["before"], reason["after"], reason["count"]) for reason in each["reasons"]
+            ]
+        }
+        for each in changes
+    ]
     return sorted(kept, key=lambda change: (str(change["key"]), change["row"]))
 
 
@@ -151,6 +166,7 @@ def test_columns_keep_their_types_and_values(spark, kind, first, step):
     ("schema", "options", "cause"),
     [
         (SCHEMA, {"key": "shop"}, "no column 'shop'"),
+        (SCHEMA, {"time": "sequence"}, "cast it to date"),
         (SCHEMA, {"window": 3}, "no option window"),
         ("key string, sequence string, items array<string>", {}, "cast it"),
         ("key string, sequence long, items string", {}, "make it an array"),
@@ -166,6 +182,47 @@ def test_a_batch_row_without_a_sequence_is_an_error(spark):
 
     with pytest.raises(PythonException, match="null sequence"):
         detect_in_spark(spark.createDataFrame([("a", None, ["x"])], SCHEMA)).collect()
+
+
+def test_the_manuals_kafka_recipe_survives_new_offsets_and_unparseable_messages(spark, tmp_path):
+    """The messages come from files, in the columns of Spark's Kafka source."""
+    from pyspark.sql import functions
+
+    page = (ROOT / "docs" / "production.md").read_text(encoding="utf-8")
+    recipe = re.search(r"^parsed = .*?^findings = .*?$", page, re.DOTALL | re.MULTILINE)[0]
+    schema, start = "key binary, value binary, offset long, timestamp timestamp", datetime(2024, 1, 5, tzinfo=UTC)
+    rows = shifting_rows(0, [1500, 1500])
+    values = [json.dumps(row) for row in rows[:600]] + ["{not json"] * 300 + [json.dumps(row) for row in rows[600:]]
+    for part in (range(1000), range(1000, len(values))):  # the offsets start again from 0
+        batch = [(b"shop", values[n].encode(), n - part[0], start + timedelta(milliseconds=n // 500)) for n in part]
+        spark.createDataFrame(batch, schema).write.mode("append").parquet(str(tmp_path / "in"))
+        names = {"ks": ks, "F": functions, "messages": spark.readStream.schema(schema).parquet(str(tmp_path / "in"))}
+        exec(recipe, names)
+        stream = names["findings"].writeStream.options(checkpointLocation=str(tmp_path / "state"))
+        query = stream.trigger(availableNow=True).start(str(tmp_path / "out"))
+        assert query.awaitTermination(300)
+        assert query.recentProgress[0]["observedMetrics"]["messages"]["unparseable"] == 300 * (part[0] == 0)
+    (change,) = spark.read.parquet(str(tmp_path / "out")).where("type = 'change'").collect()
+    assert (change.key, change.late_rows) == ("shop", 0) and abs(change.row - 1500) < 3
+    assert change.time.astimezone(UTC) == start + timedelta(milliseconds=3)
+
+
+def test_rows_no_further_out_of_place_than_the_hold_are_all_placed():
+    arrival = np.argsort(np.arange(100) + np.random.default_rng(0).uniform(0, 6, 100))
+    stream, changes = SequencedStream(Toy(delay=0)), []
+    for batch in np.array_split(arrival, 40):
+        changes += stream.take([NUMBERED[number] for number in batch], hold=6)
+        stream = from_bytes(to_bytes(stream))
+    changes += stream.take([], hold=0)
+    assert [(change.row, change.line) for change in changes] == [(row, 10 * row) for row in range(0, 100, 7)]
+    assert stream.late_rows == 0
+
+
+def test_a_row_before_one_already_taken_is_counted_and_a_tie_is_taken():
+    stream = SequencedStream(Toy(delay=0))
+    stream.take([(5, ["a"], ABSENT, 0)], hold=0)
+    changes = stream.take([(6, ["a"], ABSENT, 0), (4, ["!"], ABSENT, 0), (5, ["!"], ABSENT, 0)], hold=0)
+    assert ([change.line for change in changes], stream.late_rows, stream.detector.rows) == ([5], 1, 3)
 
 
 def test_importing_the_module_does_not_import_spark():
