@@ -16,20 +16,20 @@ from typing import NamedTuple
 import numpy as np
 
 from krimpstream._utils.storable import storable
-from krimpstream.readers.syntax.logs.tokens import WILDCARD, Token, mask, tokenize
+from krimpstream.readers.syntax.logs.tokens import MASK, NUMBER, WILDCARD, Token, mask, tokenize
 from krimpstream.transactions.flat import FlatRows, from_pairs, offsets_of
 
 SIMILARITY = 0.6  # the share of words in common at which a message joins a cluster
 SLOT_COST = 12  # in words of template text
+NAMED_WORDS = 4
 FEW_VALUES = 16
 MAX_VALUES = 100
 MAX_CLUSTERS = 5000
-MAX_NAMES = 8  # messages of a cluster that a live run names in full
 MAX_SLOTS = 64  # of a cluster
 MAX_FIELDS = 1000
 MAX_CACHED = 1 << 15
 _MAX_MISSED = 8  # a value that went without an item more often than this would look new if it got one
-_CODE = re.compile(r"[A-Za-z]{0,3}\d{1,5}|\D{1,100}")
+_CODE = re.compile(r"[A-Za-z]{0,3}\d{1,5}|\D{1,100}|/.{1,100}")
 
 Tokens = tuple[Token, ...]
 
@@ -57,6 +57,8 @@ class Slot:
 
     def item(self, value: str) -> Hashable | None:
         """A value that once had an item always has it."""
+        if "/" in value:  # a path counts without its numbers and its query
+            value = NUMBER.sub("*", value.partition("?")[0])
         if self.is_open:
             self.lines += 1
             if value != self.last:
@@ -84,10 +86,9 @@ class Slot:
 @storable("log-cluster")
 @dataclass(eq=False)
 class Cluster:
-    words: tuple[str, ...]  # of its first message, with which all later ones are compared
+    tokens: Tokens  # of its first message, with which all later ones are compared
     values: list[list[str]]  # for each position, the first few, from that message's on
     lines: int = 0
-    names: list[str] = field(default_factory=list)
     slots: dict[str, Slot] = field(default_factory=dict)
 
 
@@ -190,7 +191,7 @@ class Templates:
     def _index(self) -> dict[Hashable, list[int]]:
         index = defaultdict(list)
         for number, cluster in enumerate(self.clusters):
-            for key in _index_keys(cluster.words):
+            for key in _index_keys(cluster.tokens):
                 index[key].append(number)
         return index
 
@@ -201,7 +202,7 @@ class Templates:
             return Match(cluster, (self.prefix + name,), [])
         slots = []
         for code in codes:
-            before, _, after = code.text.partition("0")
+            before, _, after = code.text.partition(MASK)
             before = f"{_label(tokens, code.position, 1)}={before}"
             key = f"{code.position} {code.offset} {before} {after}"
             if key not in cluster.slots and len(cluster.slots) < MAX_SLOTS:
@@ -212,19 +213,18 @@ class Templates:
 
     def _cluster(self, tokens: Tokens) -> Cluster:
         """The oldest cluster that is similar enough, so that a later one never takes over a message."""
-        words = tuple([token.word for token in tokens])
-        keys = _index_keys(words)
+        keys = _index_keys(tokens)
         votes = Counter(chain.from_iterable([self._index.get(key, ()) for key in keys]))
         for number in sorted([number for number, count in votes.items() if count >= SIMILARITY * len(keys)]):
             cluster = self.clusters[number]
-            differing = sum(own != other for own, other in zip(cluster.words, words, strict=True))
+            differing = sum(own.word != other.word for own, other in zip(cluster.tokens, tokens, strict=True))
             if votes[number] >= SIMILARITY * (votes[number] + differing):
                 return cluster
         if len(self.clusters) >= MAX_CLUSTERS:
             self._forget()
         for key in keys:
             self._index[key].append(len(self.clusters))
-        self.clusters.append(Cluster(words, [[token.value] for token in tokens]))
+        self.clusters.append(Cluster(tokens, [[token.value] for token in tokens]))
         return self.clusters[-1]
 
     def _forget(self) -> None:
@@ -237,24 +237,19 @@ class Templates:
         del self._index
 
     def _live(self, cluster: Cluster, tokens: Tokens) -> tuple[str, ...]:
-        """The first few messages of a cluster are named in full, later ones by how they differ from the first."""
-        differing = []
-        for position, (token, values) in enumerate(zip(tokens, cluster.values, strict=True)):
+        """At each position, the first few words stay in the name, the next few values are items, the rest are lost."""
+        template, positions = [], []
+        for position, (first, token, values) in enumerate(zip(cluster.tokens, tokens, cluster.values, strict=True)):
             if token.value not in values and len(values) < FEW_VALUES:
                 values.append(token.value)
-            if token.value != values[0]:
-                differing.append(position)
-        name = _text(tokens)
-        if name not in cluster.names and len(cluster.names) < MAX_NAMES:
-            cluster.names.append(name)
-        if name in cluster.names:
-            return (self.prefix + name,)
-        template = [
-            token.blanked() if position in differing or not token.value else token
-            for position, token in enumerate(tokens)
-        ]
-        known = [position for position in differing if tokens[position].value in cluster.values[position]]
-        return self.prefix + _text(template), *_value_items(template, tokens, known)
+            if token.value == first.value:
+                template.append(first)
+            elif token.word != WILDCARD and token.value in values[:NAMED_WORDS]:
+                template.append(token)
+            else:
+                template.append(first.blanked())
+                positions += [position] * (token.value in values)
+        return self.prefix + _text(template), *_value_items(template, tokens, positions)
 
     def _inherited_name(self, tokens: Tokens) -> str:
         words = _text(tokens).split()[:40]  # format 1 looked no further
@@ -263,7 +258,8 @@ class Templates:
         return next(fitting, "")
 
 
-def _index_keys(words: tuple[str, ...]) -> list[Hashable]:
+def _index_keys(tokens: Tokens) -> list[Hashable]:
+    words = [token.word for token in tokens]
     keys: list[Hashable] = [(len(words), position, word) for position, word in enumerate(words) if word != WILDCARD]
     return keys or [len(words)]
 

@@ -77,8 +77,8 @@ class LogReader:
         texts, rows, plans = entries.normalised(texts), self._held, self._plans
         for form, text, line in zip(forms(texts), texts, numbers, strict=True):
             plan = plans.get(form)
-            if type(plan) is tuple:
-                plan = plan[1].get(plan[0](text))
+            if plan is None and (getter := self._getters.get(form)):
+                plan = plans.get((form, getter(text)))
             if plan is None or self._head or self._in_traceback:
                 self._parse(form, text, line, rows, notes)
             else:
@@ -98,8 +98,12 @@ class LogReader:
         return [stamp.text for stamp in map(find_stamp, lines) if stamp and not stamp.clock]
 
     @cached_property
-    def _plans(self) -> dict[bytes, Any]:
-        """For each form, its plan; or if the form hides text that matters, a getter of that and a plan for each."""
+    def _plans(self) -> dict[Hashable, _Plan]:
+        """By a line's form, together with its hidden text if it has any."""
+        return {}
+
+    @cached_property
+    def _getters(self) -> dict[bytes, Callable[[str], Any]]:
         return {}
 
     def _row(self, plan: _Plan, text: str, line: int) -> Row:
@@ -179,20 +183,16 @@ class LogReader:
     def _remember(self, form: bytes, plan: _Plan) -> None:
         if len(self._plans) >= MAX_CACHED:
             self._plans.clear()
-        known = self._plans.get(form)
-        if known is None and (getter := self._hidden_text(form, plan)):
-            known = self._plans[form] = getter, {}
-        if type(known) is tuple:
-            known[1][known[0](plan.entry.line)] = plan
-            self._plans[b"\n%d" % len(self._plans)] = None  # so that it counts towards the bound
-        else:
-            self._plans[form] = plan
+            self._getters.clear()
+        if getter := self._getters.get(form) or self._hidden_text(form, plan):
+            self._getters[form] = getter
+        self._plans[(form, getter(plan.entry.line)) if getter else form] = plan
 
     def _hidden_text(self, form: bytes, plan: _Plan) -> Callable[[str], Any] | None:
         """A getter of what the form leaves out of a line, apart from its timestamp and the numbers of its message."""
         entry, hidden = plan.entry, bytearray(form)
         named = f"{entry.component} {entry.status} {entry.host if 'host' in self._patterns.values() else ''}"
-        free = [match.span() for match in NUMBER.finditer(entry.line) if match[0] not in named]
+        free = [match.span() for match in NUMBER.finditer(entry.line) if match[0].isascii() and match[0] not in named]
         for start, end in [(plan.stamp.start or 0, plan.stamp.stop), *free]:
             hidden[start:end] = bytes(end - start)
         spans = [slice(*match.span()) for match in re.finditer(rb"[0?]+", hidden)]

@@ -26,9 +26,12 @@ _SYSLOG = re.compile(
     rf"(?P<host>[\w.@/-]++) ++(?P<name>/?{_NAME}(?:\([\w.-]+\))?|[A-Z][\w ]{{1,30}}(?=\[\d))"
     r"(?:\[\d+\](?: \([^)]*+\))?)?:(?: |$)"
 )
+_SYSLOG_5424 = re.compile(r"(?P<host>\S++) (?P<name>\S++) \S++ \S++ (?:-|(?:\[[^\]]*+\])++) ?")
 _BRACKETS = r"\[(?:[^\[\]]|\[[^\[\]]*+\])*+\]"
 # Punctuation, threads, process ids, and the spans of Rust's `tracing`.
-_ASIDES = re.compile(rf"(?:[-\s|:,\]]++|{_BRACKETS}|\d++(?:#\d+)?(?=[\s:|])|(?:\w++:)*+\w++\{{[^{{}}]*+\}}[\w:]*:)*+")
+_ASIDES = re.compile(
+    rf"(?:[-\s|:,\]]++|{_BRACKETS}|\d++(?:#\d+)?(?=[\s:|])|ThreadId\(\d+\)|(?:\w++:)*+\w++\{{[^{{}}]*+\}}[\w:]*:)*+"
+)
 _COMPONENT = re.compile(
     rf"(?P<name>{_NAME})(?:\[[\w.]+\]|:\d+|:\w+:\d+)?"
     r"(?: *:(?!//)| +- | *\|(?: *\d++ *\|)*+|\t|\] |   +| \[(?=[^\]]*[-\d])[^\]]*+\](?<=[-\d]\]) )"
@@ -41,6 +44,7 @@ _ACCESS = re.compile(
     r"(?P<status>\d{3}) "
 )
 _PAIR = re.compile(r'([\w.@-]++)=(?:"((?:[^"\\]|\\.)*+)"|(\S*+))\s*+')
+_NAMED_PAIR = re.compile(r"\b(?:level|msg|message)=")
 _CONTAINER = re.compile(r"(?P<stamp>\d{4}-\d\d-\d\dT\S++) std(?:out|err) (?P<part>[FP])(?: |$)")
 _DOTNET = re.compile(r"(?P<level>trce|dbug|info|warn|fail|crit): (?P<name>[\w.+<>`]++)\[\d+\]\s*+")
 _JAVA_HEAD = re.compile(r"\w{3} \d\d?, \d{4},? [\d:]++ [AP]M (?P<name>[\w$]++(?:\.[\w$]++)++)(?: [\w$<>]++)?\s*+")
@@ -213,7 +217,7 @@ def _header(line: str, start: int) -> Entry:
     """An entry of free text, whose message follows a header of timestamp, level and names in some order."""
     text = line[start:]
     stamp = find_stamp(text)
-    if stamp is None or _is_prose(text[: stamp.start]):
+    if stamp is None or (_is_prose(text[: stamp.start]) and not stamp.text.isdigit()):
         stamp, before, rest = None, "", text
     else:
         before, rest = text[: stamp.start], text[stamp.end :].lstrip(" \t]|,:")
@@ -221,7 +225,11 @@ def _header(line: str, start: int) -> Entry:
     level, component, host, rest = _names(before, rest, stamp)
     if "." not in component and (head := _JAVA_HEAD.match(text)):
         component = head["name"]
-    return Entry(line, len(line) - len(rest.lstrip()), rest.strip(), stamp, level, component, host)
+    start = len(line) - len(rest.lstrip())
+    if _NAMED_PAIR.search(rest) and (inner := _pairs(line, start)):
+        component, host = inner.component or component, inner.host or host
+        return inner._replace(stamp=stamp or inner.stamp, level=inner.level or level, component=component, host=host)
+    return Entry(line, start, rest.strip(), stamp, level, component, host)
 
 
 def _is_prose(text: str) -> bool:
@@ -232,7 +240,7 @@ def _names(before: str, rest: str, stamp: Stamp | None) -> tuple[str, str, str, 
     """The level, component, host and message, from the text before and after the timestamp."""
     if dotnet := _DOTNET.match(rest):
         return dotnet["level"].upper(), dotnet["name"], "", rest[dotnet.end() :]
-    syslog = _SYSLOG.match(rest) if stamp else None
+    syslog = (_SYSLOG_5424 if before.endswith(">1 ") else _SYSLOG).match(rest) if stamp else None
     if stamp and syslog and (stamp.clock or "[" in syslog[0] or "T" in stamp.text) and not _LEVEL.search(syslog[0]):
         inner = _LEVEL.match(rest := rest[syslog.end() :])
         return _level(inner) if inner else "", syslog["name"], syslog["host"], rest

@@ -26,7 +26,9 @@ _STAMP = re.compile(
     r")"
 )
 _LEADING = re.compile(
-    rf"\[? *(?:(?P<epoch>1\d{{9}}(?:\d{{3}}|\.\d+)?)(?=\]| +\D| +\d+ +\D)|{_CLOCK}|\d+\.\d{{6}}(?=\]))"
+    r"(?:\[? *|\d++ (?:\S++ ){0,4}?)"  # Unix time leads a line, or is in the header of one that a record number leads
+    r"(?P<epoch>1\d{9}(?:\d{3}|\.\d+)?)(?=\]| +\D| +\d+ +\S)"
+    rf"|\[? *(?:{_CLOCK}|\d+\.\d{{6}}(?=\]))"
 )
 _DATE = re.compile(rf"(?:(?P<name>{_MONTH}) +|(?P<month>\d\d)[-./]?)(?P<day>\d+)")
 

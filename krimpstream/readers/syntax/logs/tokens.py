@@ -6,31 +6,38 @@ from typing import NamedTuple
 
 import numpy as np
 
+from krimpstream._utils.storable import storable
+
 WILDCARD = "<*>"
+MASK = "\uff10"  # a fullwidth zero stands for each number: a digit to patterns, and itself a number in any input
 MAX_TOKENS = 60
 MAX_TOKEN_LENGTH = 120
 
 # A word with a digit in it, or several joined as in an address. Names such as ssh2, jk2_init and v1 are no numbers.
 NUMBER = re.compile(
-    r"((?<![A-Za-z0-9])(?:(?![A-Za-z]*[G-Zg-z][A-Za-z]*+[1-9](?![A-Za-z0-9]))[A-Za-z]*+[0-9][A-Za-z0-9]*+|[a-f]{8,}\b)"
-    r"(?:[-.:](?:[a-f]*+[0-9][A-Za-z0-9]*+|(?<=-)[a-f]{4,}\b))*+)"
+    r"((?<![A-Za-z0-9])(?:(?:[0-9A-Fa-f]{1,4}+::?){3,8}[0-9A-Fa-f]{1,4}\b"
+    r"|(?![A-Za-z]*[G-Zg-z][A-Za-z]*+[0-9](?![A-Za-z0-9]))[A-Za-z]*+[0-9][A-Za-z0-9]*+|[a-f]{8,}\b)"
+    r"(?:[-.:](?:[a-f]*+[0-9][A-Za-z0-9]*+|(?<=-)[a-f]{4,}\b))*+|[\uff10-\uff19]++)"
 )
 _UNSPACED = "\u3040-\u30ff\u3400-\u9fff"  # Japanese and Chinese, where a number or a Latin word ends a word
-_LETTER = rf"[^\s=,;:()\[\]{{}}<>|\"'\u3000-\u303f\uff01-\uff0f\uff1a-\uff20{_UNSPACED}]"
+_LETTER = rf"(?:[^\s.=,;:()\[\]{{}}<>|\"'\u3000-\u303f\uff01-\uff0f\uff1a-\uff20{_UNSPACED}]|(?<!\.)\.(?!\.))"
 _ATOM = re.compile(
-    rf"(?P<atom>(?<==)\"[^\"]*+\"|(?<==)'[^']*+'|\w++://[^\s,\"')\]]++|[{_UNSPACED}]++"
+    rf"(?P<atom>(?<==)\"[^\"]*+\"|(?<==)'[^']*+'|(?<!\w)(?:\w++:/)?/[^\s,;\"'()\[\]]+(?<!:)|[{_UNSPACED}]++"
     rf"|(?<!{_LETTER})(?={_LETTER}*?[\w/]){_LETTER}++(?:(?:::|'(?=[a-z])){_LETTER}++)*+)[)\]}}>\"',;:.]*+"
 )
-_CALENDAR = re.compile("Mon|Tue|Wed|Thu|Fri|Sat|Sun|Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec")
+_CALENDAR = re.compile(
+    "Mon|Tue|Wed|Thu|Fri|Sat|Sun|Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec|UTC|GMT|[CEMP][SD]T"
+)
 _PARAMETER = re.compile(r"[\d/\\@]|\w\.[a-z]{2,5}\.?$|^(?i:true|false|null)\.?$")
 _UNIT = re.compile(r"(?:[KMGT]i?B|kB|B|bytes?|[mnuµ]?s|secs?|(?:milli)?seconds?|mins?|minutes?|hours?)\.?")
-_NUMBERED = re.compile(r"(?<![\w.+@%-])[\w.+@%-]*?0[\w.+@%-]*+", re.ASCII)
+_NUMBERED = re.compile(r"(?<![\w.+@%-])[\w.+@%-]*?\uff10[\w.+@%\uff10-]*+", re.ASCII)
 _WILDCARDS = re.compile(r"<\*>(?:[:/,;|=]+<\*>)+")
-_PUNCTUATION = re.compile(r"([\s=,;:(\[{|\"'-]*+).*?([)\]}\"',;:]*)", re.DOTALL)
+_PUNCTUATION = re.compile(r"([\s=,;:(\[{|\"'-]*+)(.*?)([)\]}\"',;:]*)", re.DOTALL)
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _IN_ID = bytes(chr(code) in "0abcdef-" for code in range(256))
 
 
+@storable("log-token")
 class Token(NamedTuple):
     """A word, or all the parameters between two words, so that lists and sizes of any length line up."""
 
@@ -41,7 +48,8 @@ class Token(NamedTuple):
     def blanked(self) -> "Token":
         match = _PUNCTUATION.fullmatch(self.text)
         assert match is not None
-        return Token(WILDCARD, match[1] + WILDCARD + match[2], "")
+        start, inner, end = match.groups()
+        return Token(WILDCARD, start + WILDCARD + (end.replace(")", "", 1) if "(" in inner else end), "")
 
 
 class Code(NamedTuple):
@@ -50,27 +58,28 @@ class Code(NamedTuple):
     number: int  # its place among the message's numbers
     position: int  # of its token
     offset: int  # how many numbers come before it in the token
-    text: str  # such as "0" or "ORA-0"
+    text: str  # MASK, with any prefix such as ORA-
 
 
 def mask(message: str) -> tuple[str, list[str]]:
-    """The message with a 0 for each number, and the numbers.
+    """The message with MASK for each number, and the numbers.
 
-    >>> mask("ssh2 login 17 from 10.0.0.1:22")
-    ('ssh2 login 0 from 0', ['17', '10.0.0.1:22'])
+    >>> mask("ssh2 login 17 from 10.0.0.1:22") == (f"ssh2 login {MASK} from {MASK}", ["17", "10.0.0.1:22"])
+    True
     """
     parts = NUMBER.split(message)
-    return "0".join(parts[::2]), parts[1::2]
+    return MASK.join(parts[::2]), parts[1::2]
 
 
 def tokenize(masked: str) -> tuple[tuple[Token, ...], list[Code]]:
     """The tokens of a masked message, and those of its numbers that may be codes.
 
-    >>> [token.text for token in tokenize("sent 0 bytes (0 KB) to db.local, result=ok")[0]]
+    >>> [token.text for token in tokenize(mask("sent 2048 bytes (2 KB) to db.local, result=ok")[0])[0]]
     ['sent', ' <*> bytes (<*> KB)', ' to', ' db.local,', ' result', '=ok']
     """
     tokens: list[Token] = []
     codes: list[Code] = []
+    dates = set()
     end = numbers = offset = 0
     atoms, previous = list(_ATOM.finditer(masked)), ""
     is_request = len(atoms) == 1 or (len(atoms) == 2 and atoms[0][0].isupper() and atoms[1][0][0] == "/")
@@ -78,7 +87,7 @@ def tokenize(masked: str) -> tuple[tuple[Token, ...], list[Code]]:
         atom, gap, end = match["atom"], masked[end : match.start()], match.end()
         text, value, is_parameter = _described(atom[:MAX_TOKEN_LENGTH])
         text = re.sub(r"\s+", " ", gap)[-10:] + text + match[0][len(atom) :][:10]
-        if previous[-1:] == "0" and _UNIT.fullmatch(atom):
+        if previous[-1:] == MASK and _UNIT.fullmatch(atom):
             is_parameter, value = True, ""
             codes = [code for code in codes if code.number != numbers - 1]
         elif value and (is_request or masked.startswith("=", end)):
@@ -92,14 +101,16 @@ def tokenize(masked: str) -> tuple[tuple[Token, ...], list[Code]]:
         else:
             tokens.append(Token(WILDCARD, text, value))
             offset = numbers
-        if tokens[-1].word == WILDCARD and atom.count("0") == 1 and "/" not in atom and len(atom) < 20:
+        if tokens[-1].word == WILDCARD and atom.count(MASK) == 1 and "/" not in atom and len(atom) < 20:
             codes.append(Code(numbers, len(tokens) - 1, numbers - offset, atom.strip("\"'.")))
-        numbers, previous = numbers + atom.count("0"), atom
+        if _CALENDAR.fullmatch(atom):
+            dates.add(len(tokens) - 1)
+        numbers, previous = numbers + atom.count(MASK), atom
         if len(tokens) == MAX_TOKENS:
             break
     if tokens and end == atoms[-1].end():
         tokens[-1] = tokens[-1]._replace(text=tokens[-1].text + masked[end:].rstrip()[:10])
-    return tuple(tokens), codes
+    return tuple(tokens), [code for code in codes if code.position not in dates]
 
 
 def forms(lines: list[str]) -> list[bytes]:
