@@ -253,9 +253,10 @@ class Templates:
 
     def _inherited_name(self, tokens: Tokens) -> str:
         words = _text(tokens).split()[:40]  # format 1 looked no further
-        candidates = self.inherited.get(len(words), ())
-        fitting = (name for required, name in candidates if all(words[at] == word for at, word in required.items()))
-        return next(fitting, "")
+        for required, name in self.inherited.get(len(words), ()):
+            if all(words[at] == word for at, word in required.items()):
+                return name
+        return ""
 
 
 def _index_keys(tokens: Tokens) -> list[Hashable]:

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -13,12 +15,11 @@ from krimpstream.readers.options import ReadOptions, compile_pattern
 from krimpstream.readers.syntax.logs import entries
 from krimpstream.readers.syntax.logs.entries import Entry
 from krimpstream.readers.syntax.logs.stamps import Years, find_stamp
-from krimpstream.readers.syntax.logs.tokens import NUMBER, forms, mask
+from krimpstream.readers.syntax.logs.tokens import MASK, NUMBER, forms
 
 _ROLES = ("transaction", "key", "label")
 _FIELDS = ("host", "component", "level", "status")
-
-Row = tuple[tuple[Hashable, ...], int, str, Any]  # items, line, stamp, and what was found for each role, if any is set
+_HIDDEN = re.compile(rb"[0?]+")
 
 
 class Events(NamedTuple):
@@ -38,19 +39,36 @@ class Context(NamedTuple):
 
     indent: int
     is_stamped: bool
-    waits: bool  # for a trace that names its exception
 
 
-class _Plan(NamedTuple):
+@dataclass(eq=False, slots=True)
+class _Plan:
     """How to read every line that differs from a parsed one in its numbers alone."""
 
+    entry: Entry
+    context: Context
     cluster: Cluster
     items: tuple[Hashable, ...]
     slots: list[tuple[Slot, slice]]
     stamp: slice
     clock: int
-    context: Context
-    entry: Entry
+    numbers: list[tuple[int, int]]  # where those of the message are
+    exception: str = ""
+
+
+@dataclass
+class _Rows:
+    plans: list[_Plan] = field(default_factory=list)
+    texts: list[str] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+
+    def add(self, plan: _Plan, text: str, line: int) -> None:
+        self.plans.append(plan)
+        self.texts.append(text)
+        self.lines.append(line)
+
+    def is_waiting(self) -> bool:
+        return bool(self.plans) and entries.is_trouble(self.plans[-1].entry.level)
 
 
 @storable("log-syntax")
@@ -70,26 +88,28 @@ class LogReader:
         self._context: Context | None = None  # of the latest entry
         self._in_traceback = False
         self._head: tuple[str, int] | None = None  # the start of an entry that the next line completes, and its line
-        self._held: list[Row] = []
+        self._held: tuple[str, int, str] | None = None  # the entry that waits, its line and its exception
 
     def feed(self, texts: list[str], numbers: Sequence[int], notes: Notes) -> Events:
         """The rows that these lines finish. `numbers` are their line numbers."""
-        texts, rows, plans = entries.normalised(texts), self._held, self._plans
+        texts, rows, plans, getters = entries.normalised(texts), self._resumed(), self._plans, self._getters
         for form, text, line in zip(forms(texts), texts, numbers, strict=True):
-            plan = plans.get(form)
-            if plan is None and (getter := self._getters.get(form)):
-                plan = plans.get((form, getter(text)))
-            if plan is None or self._head or self._in_traceback:
+            plan = plans.get(form) or (form in getters and plans.get((form, getters[form](text))))
+            if not plan or self._head or self._in_traceback:
                 self._parse(form, text, line, rows, notes)
-            else:
-                rows.append(self._row(plan, text, line))
-        self._held = [rows.pop()] if rows and self._context and self._context.waits else []
+                continue
+            plan.cluster.lines += 1
+            self._context = plan.context
+            rows.plans.append(plan)  # not through `rows.add`, as this is the path of nearly every line
+            rows.texts.append(text)
+            rows.lines.append(line)
+        if rows.is_waiting():
+            self._held = rows.texts.pop(), rows.lines.pop(), rows.plans.pop().exception
         return self._events(rows, notes)
 
     def flush(self, notes: Notes) -> Events:
         """The rows that are still held, at the end of a file."""
-        rows, self._held = self._held, []
-        self._end_head(rows)
+        self._end_head(rows := self._resumed())
         self._context, self._in_traceback = None, False
         return self._events(rows, notes)
 
@@ -99,27 +119,23 @@ class LogReader:
 
     @cached_property
     def _plans(self) -> dict[Hashable, _Plan]:
-        """By a line's form, together with its hidden text if it has any."""
+        """By a line's form, together with the text that the form hides if any of that matters."""
         return {}
 
     @cached_property
     def _getters(self) -> dict[bytes, Callable[[str], Any]]:
         return {}
 
-    def _row(self, plan: _Plan, text: str, line: int) -> Row:
-        cluster, items, slots, stamp, clock, self._context, entry = plan
-        cluster.lines += 1
-        for slot, span in slots:
-            if (slot.is_open or slot.items) and (item := slot.item(text[span])):
-                items += (item,)
-        time = self._years.completed(text[stamp], clock) if clock else text[stamp]
-        return items, line, time, self._patterns and [self._found(role, entry, text) for role in _ROLES]
+    def _resumed(self) -> _Rows:
+        rows = _Rows()
+        if self._held:
+            (text, line, exception), self._held = self._held, None
+            rows.add(_with_exception(self._plan(text), exception), text, line)
+        return rows
 
-    def _parse(self, form: bytes, text: str, line: int, rows: list[Row], notes: Notes) -> None:
+    def _parse(self, form: bytes, text: str, line: int, rows: _Rows, notes: Notes) -> None:
         """Read a line that no plan covers: a new kind of entry, or a further line of the latest one."""
-        start = entries.content_start(text)
-        content = text[start:].strip()
-        indent = len(text) - start - len(text[start:].lstrip())
+        content, indent = entries.content_of(text)
         if not content or entries.is_directive(content):
             notes.count(COMMENTS if content else BLANK_LINES, line)
         elif self._head and (joined := entries.joined(self._head[0], text)):
@@ -127,9 +143,8 @@ class LogReader:
             self._begin(b"", joined, line, rows)
         elif not self._head and self._continues(content, indent):
             notes.say("stack traces and other indented lines belong to the line above them")
-            if self._context and self._context.waits and (name := entries.exception_name(content)):
-                items = [item for item in rows[-1][0] if not (isinstance(item, str) and item.startswith("exception="))]
-                rows[-1] = (*items, f"exception={name}"), *rows[-1][1:]
+            if rows.is_waiting() and (name := entries.exception_name(content)):
+                rows.plans[-1] = _with_exception(rows.plans[-1], name)
         else:
             self._end_head(rows)
             self._in_traceback = content.startswith("Traceback (")
@@ -145,82 +160,105 @@ class LogReader:
         is_trace = entries.is_trace(content) and not is_entry
         return (is_indented or ends_trace or is_trace) and not entries.starts_with_stamp(content)
 
-    def _end_head(self, rows: list[Row]) -> None:
-        if self._head:
-            (text, line), self._head = self._head, None
-            rows.append(self._row(self._plan(entry := entries.parse_entry(text), text), entry.line, line))
-
-    def _begin(self, form: bytes, text: str, line: int, rows: list[Row]) -> None:
+    def _begin(self, form: bytes, text: str, line: int, rows: _Rows) -> None:
         if entries.is_head(text):
             self._head = text, line
-            return
-        entry = entries.parse_entry(text)
-        plan = self._plan(entry, text)
-        rows.append(self._row(plan, entry.line, line))
-        if form and entry.line == text:
+        elif (plan := self._add(text, line, rows)).entry.line == text and form:
             self._remember(form, plan)
 
-    def _plan(self, entry: Entry, text: str) -> _Plan:
-        clusters = len(self.templates.clusters)
-        cluster, items, numbered = self.templates.match(mask(entry.message)[0])
+    def _end_head(self, rows: _Rows) -> None:
+        if self._head:
+            self._add(*self._head, rows)
+            self._head = None
+
+    def _add(self, text: str, line: int, rows: _Rows) -> _Plan:
+        plan = self._plan(text)
+        plan.cluster.lines += 1
+        self._context = plan.context
+        rows.add(plan, plan.entry.line, line)
+        return plan
+
+    def _plan(self, text: str) -> _Plan:
+        entry, clusters = entries.parse_entry(text), len(self.templates.clusters)
+        parts = NUMBER.split(entry.message)
+        cluster, items, numbered = self.templates.match(MASK.join(parts[::2]))
         if len(self.templates.clusters) < clusters:  # some were forgotten
             self._plans.clear()
-        slots = [(slot, span) for name, span in entry.fields if (slot := self.templates.field(name))]
-        if numbered and entry.start >= 0:
-            spans = [slice(entry.start + at.start(), entry.start + at.end()) for at in NUMBER.finditer(entry.message)]
-            slots += [(slot, spans[place]) for slot, place in numbered]
-        names = [name for name in ("status", "level", "component") if name not in self._patterns.values()]
-        items += tuple(
-            f"{name}={value}"
-            for name in names
-            if (value := getattr(entry, name)) and (name == "status" or not self._is_grouped)
-        )
-        content, stamp = text[entries.content_start(text) :], entry.stamp
-        context = Context(len(content) - len(content.lstrip()), stamp is not None, entries.is_trouble(entry.level))
-        span = slice(stamp.start, stamp.end) if stamp and stamp.text else slice(0)
-        return _Plan(cluster, items, slots, span, stamp.clock if stamp else 0, context, entry)
+        ends = list(accumulate(map(len, parts), initial=entry.start)) if entry.start >= 0 else []
+        numbers = list(zip(ends[1::2], ends[2::2], strict=False))
+        slots = [(slot, slice(*numbers[place])) for slot, place in numbered if numbers]
+        slots += [(slot, span) for name, span in entry.fields if (slot := self.templates.field(name))]
+        for name in ("status",) if self._is_grouped else ("status", "level", "component"):
+            if (value := getattr(entry, name)) and name not in self._patterns.values():
+                items += (f"{name}={value}",)
+        start, end, time, clock = entry.stamp or (0, 0, "", 0)
+        context = Context(entries.content_of(text)[1], entry.stamp is not None)
+        return _Plan(entry, context, cluster, items, slots, slice(start, end if time else start), clock, numbers)
 
     def _remember(self, form: bytes, plan: _Plan) -> None:
-        if len(self._plans) >= MAX_CACHED:
+        if len(self._plans) >= MAX_CACHED or len(self._getters) >= MAX_CACHED:
             self._plans.clear()
             self._getters.clear()
-        if getter := self._getters.get(form) or self._hidden_text(form, plan):
-            self._getters[form] = getter
-        self._plans[(form, getter(plan.entry.line)) if getter else form] = plan
+        if form not in self._getters and (spans := self._hidden_spans(form, plan)):
+            self._getters[form] = itemgetter(*spans)
+        self._plans[(form, self._getters[form](plan.entry.line)) if form in self._getters else form] = plan
 
-    def _hidden_text(self, form: bytes, plan: _Plan) -> Callable[[str], Any] | None:
-        """A getter of what the form leaves out of a line, apart from its timestamp and the numbers of its message."""
+    def _hidden_spans(self, form: bytes, plan: _Plan) -> list[slice]:
+        """Where the form leaves out something that the items depend on: digits in names, and text beyond ASCII."""
         entry, hidden = plan.entry, bytearray(form)
+        text, start = entry.line, max(0, entry.start)
         named = f"{entry.component} {entry.status} {entry.host if 'host' in self._patterns.values() else ''}"
-        free = [match.span() for match in NUMBER.finditer(entry.line) if match[0].isascii() and match[0] not in named]
-        for start, end in [(plan.stamp.start or 0, plan.stamp.stop), *free]:
-            hidden[start:end] = bytes(end - start)
-        spans = [slice(*match.span()) for match in re.finditer(rb"[0?]+", hidden)]
-        return itemgetter(*spans) if spans else None
+        outside = (
+            *NUMBER.finditer(text, 0, start),
+            *NUMBER.finditer(text, start + len(entry.message) * (entry.start >= 0)),
+        )
+        free = [
+            (plan.stamp.start, plan.stamp.stop),
+            *plan.numbers,
+            *(at.span() for at in outside if at[0] not in named),
+        ]
+        for start, end in free:
+            hidden[start:end] = hidden[start:end].replace(b"0", b" ")
+        return [slice(*match.span()) for match in _HIDDEN.finditer(hidden)]
 
-    def _found(self, role: str, entry: Entry, text: str) -> list[str]:
-        """The named part of the line, or the pattern's matches in it: their first group, if it has groups."""
+    def _events(self, rows: _Rows, notes: Notes) -> Events:
+        for plan in dict.fromkeys(rows.plans):
+            plan.slots = [(slot, span) for slot, span in plan.slots if slot.is_open or slot.items]
+        items, stamps, completed = [], [], self._years.completed
+        for plan, text in zip(rows.plans, rows.texts, strict=True):
+            row = plan.items
+            for slot, span in plan.slots:
+                if item := slot.item(text[span]):
+                    row += (item,)
+            items.append(row)
+            stamps.append(completed(text[plan.stamp], plan.clock) if plan.clock else text[plan.stamp])
+        if self._years.first:
+            notes.say(f"the timestamps name no year, so they are taken to start in {self._years.first}")
+        ids, keys, labels = (self._found(role, rows) for role in _ROLES)
+        events = Events(
+            items, rows.lines, stamps, [], *([next(iter(each), "") for each in found] for found in (keys, labels))
+        )
+        if not ids:
+            return events
+        for line, found in zip(rows.lines, ids, strict=True):
+            if not found:
+                notes.count("lines in which --transaction finds no id, left out", line)
+        places = [place for place, found in enumerate(ids) for _ in found]
+        repeated: list[Any] = [column and [column[place] for place in places] for column in events]
+        return Events(*repeated)._replace(transactions=[each for found in ids for each in found])
+
+    def _found(self, role: str, rows: _Rows) -> list[list[str]]:
+        """For each row, the named part of it, or the pattern's matches: their first group, if it has groups."""
         if (pattern := self._patterns.get(role)) is None:
             return []
         if pattern in _FIELDS:
-            found = [getattr(entry, pattern)]
-        else:
-            found = [next(filter(None, match.groups()), match[0]) for match in re.finditer(pattern, text.strip())]
-        return list(dict.fromkeys(filter(None, found)))
+            return [[value] if (value := getattr(plan.entry, pattern)) else [] for plan in rows.plans]
+        matches = map(re.compile(pattern).finditer, map(str.strip, rows.texts))
+        found = ((next(filter(None, match.groups()), match[0]) for match in each) for each in matches)
+        return [list(dict.fromkeys(filter(None, each))) for each in found]
 
-    def _events(self, rows: list[Row], notes: Notes) -> Events:
-        if self._years.first:
-            notes.say(f"the timestamps name no year, so they are taken to start in {self._years.first}")
-        transactions = []
-        if "transaction" in self._patterns:
-            for row in rows:
-                if not row[3][0]:
-                    notes.count("lines in which --transaction finds no id, left out", row[1])
-                transactions += row[3][0]
-            rows = [row for row in rows for _ in row[3][0]]
-        keys, labels = (
-            [next(iter(row[3][place]), "") for row in rows] if role in self._patterns else []
-            for place, role in enumerate(_ROLES[1:], 1)
-        )
-        items, lines, stamps = (list(map(itemgetter(column), rows)) for column in range(3))
-        return Events(items, lines, stamps, transactions, keys, labels)
+
+def _with_exception(plan: _Plan, name: str) -> _Plan:
+    """The last exception that a trace names is the cause, so it replaces any earlier one."""
+    items = plan.items[:-1] if plan.exception else plan.items
+    return replace(plan, items=(*items, f"exception={name}"), exception=name) if name else plan

@@ -1,9 +1,7 @@
 """Migrations of the log reader. Templates that format 1 had found keep their names, and give no further items."""
 
-from krimpstream._utils.storable import rebuild
 from krimpstream.readers.columns.templates import Templates
-from krimpstream.readers.notes import Notes
-from krimpstream.readers.shapes.log import Context, LogReader
+from krimpstream.readers.shapes.log import Context
 from krimpstream.readers.syntax.logs.tokens import WILDCARD
 from krimpstream.runtime.migrations import State, migration, retire
 
@@ -30,17 +28,15 @@ def _years(state: State) -> State:
 
 
 @migration(1, "log-syntax")
-def _log_syntax(state: State) -> LogReader:
-    kept = {name: state[name] for name in ("_patterns", "_is_grouped", "_years")}
-    fresh = {"_context": None, "_in_traceback": False, "_head": None, "_held": []}
-    reader: LogReader = rebuild(LogReader, {"templates": state["_drain"], **kept, **fresh})
-    if held := state["_held"]:  # a warning or an error, which is held again
-        trace = [f" {state['_exception']}"] if state["_exception"] else []
-        reader.feed([held[0], *trace], [held[1]] * (1 + len(trace)), Notes())
-    if state["_indent"] is not None:
-        reader._context = Context(state["_indent"], state["_is_stamped"], waits=bool(reader._held))
-    reader._in_traceback = state["_in_python_trace"]
-    return reader
+def _log_syntax(state: State) -> State:
+    return {
+        **{name: state[name] for name in ("_patterns", "_is_grouped", "_years")},
+        "templates": state["_drain"],
+        "_context": None if state["_indent"] is None else Context(state["_indent"], state["_is_stamped"]),
+        "_in_traceback": state["_in_python_trace"],
+        "_head": None,
+        "_held": state["_held"] and (*state["_held"], state["_exception"]),
+    }
 
 
 def _has_no_digit(word: str) -> bool:

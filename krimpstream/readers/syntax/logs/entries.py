@@ -7,8 +7,8 @@ from typing import NamedTuple
 from krimpstream.readers.cells import names as naming
 from krimpstream.readers.cells.text import clean
 from krimpstream.readers.syntax.logs.stamps import Stamp, find_stamp
+from krimpstream.readers.syntax.logs.tokens import PARSED_LENGTH
 
-PARSED_LENGTH = 4000
 _HEADER_LENGTH = 100
 _LEVELS = (
     "TRACE|DEBUG|INFO(?:RMATION)?|NOTICE|WARNING|WARN|ERROR|ERR|SEVERE|FATAL|CRITICAL|CRIT|ALERT|EMERG|PANIC|FINE|LOG|"
@@ -47,6 +47,7 @@ _PAIR = re.compile(r'([\w.@-]++)=(?:"((?:[^"\\]|\\.)*+)"|(\S*+))\s*+')
 _NAMED_PAIR = re.compile(r"\b(?:level|msg|message)=")
 _CONTAINER = re.compile(r"(?P<stamp>\d{4}-\d\d-\d\dT\S++) std(?:out|err) (?P<part>[FP])(?: |$)")
 _DOTNET = re.compile(r"(?P<level>trce|dbug|info|warn|fail|crit): (?P<name>[\w.+<>`]++)\[\d+\]\s*+")
+_DOTNET_HEAD = re.compile(rf"[-\d\s:.,/+TZ\[\]]*+{_DOTNET.pattern}")
 _JAVA_HEAD = re.compile(r"\w{3} \d\d?, \d{4},? [\d:]++ [AP]M (?P<name>[\w$]++(?:\.[\w$]++)++)(?: [\w$<>]++)?\s*+")
 _TRACE = re.compile(
     r"Traceback \(most|Caused by:|During handling of|The above exception|\.\.\. \d+ (more|common)|goroutine \d+ \[|"
@@ -112,25 +113,26 @@ def is_head(line: str) -> bool:
     """Whether the entry's message is on the next line (.NET, java.util.logging), or goes on there (containers)."""
     if (container := _CONTAINER.match(line)) and container["part"] == "P":
         return True
-    content = line[container.end() if container else 0 :].lstrip()
-    return bool(_JAVA_HEAD.fullmatch(content) or ((head := _dotnet(content, 0)) and head.end() == len(content)))
+    content = content_of(line)[0]
+    return bool((content.endswith("]") and _DOTNET_HEAD.fullmatch(content)) or _JAVA_HEAD.fullmatch(content))
 
 
 def joined(head: str, line: str) -> str:
     """The head of an entry with the next line, or "" if that does not belong to it."""
-    start, container = content_start(line), _CONTAINER.match(head)
-    if container and container["part"] == "P":
-        prefix = head[: container.start("part")] + line[start - 2 : start]
-        return (prefix + head[container.end() :] + line[start:])[:PARSED_LENGTH] if start else ""
-    content = line[start:].strip()
+    if (first := _CONTAINER.match(head)) and first["part"] == "P":
+        if (rest := _CONTAINER.match(line)) is None:
+            return ""
+        return f"{head[: first.start('part')]}{rest['part']} {head[first.end() :]}{line[rest.end() :]}"[:PARSED_LENGTH]
+    content = content_of(line)[0]
     if starts_with_stamp(content) or _DOTNET.match(content):
         return ""
     return head if content.startswith("=> ") else f"{head.rstrip()} {content}"  # .NET lists scopes first
 
 
-def content_start(line: str) -> int:
-    """Where the application's own text starts, after any prefix of a container runtime."""
-    return container.end() if (container := _CONTAINER.match(line)) else 0
+def content_of(line: str) -> tuple[str, int]:
+    """The application's own text, after any prefix of a container runtime, and its indent."""
+    text = line[container.end() :] if (container := _CONTAINER.match(line)) else line
+    return text.strip(" \t\r\f\v\0"), len(text) - len(text.lstrip())
 
 
 def starts_with_stamp(content: str) -> bool:
@@ -206,11 +208,6 @@ def _pairs(line: str, start: int) -> Entry | None:
     fields = tuple((name, slice(*match.span(match.lastindex or 0))) for name, match in pairs.items())
     start = message.start if message.text else -1
     return Entry(line, start, text, time if time.text else None, level, component, host, status, fields)
-
-
-def _dotnet(content: str, start: int) -> re.Match[str] | None:
-    stamp = find_stamp(content) if content[start : start + 1] in "0123456789[" else None
-    return _DOTNET.match(content, len(content) - len(content[stamp.end :].lstrip("] ")) if stamp else start)
 
 
 def _header(line: str, start: int) -> Entry:

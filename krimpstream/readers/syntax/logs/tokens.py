@@ -10,23 +10,27 @@ from krimpstream._utils.storable import storable
 
 WILDCARD = "<*>"
 MASK = "\uff10"  # a fullwidth zero stands for each number: a digit to patterns, and itself a number in any input
+PARSED_LENGTH = 4000
 MAX_TOKENS = 60
 MAX_TOKEN_LENGTH = 120
 
-# A word with a digit in it, or several joined as in an address. Names such as ssh2, jk2_init and v1 are no numbers.
+# A MAC or IPv6 address, a word with a digit in it, or a hexadecimal id; or several joined, as in an IPv4 address.
+# Names such as ssh2, jk2_init and v1 are no numbers. The first lookahead only saves time.
 NUMBER = re.compile(
-    r"((?<![A-Za-z0-9])(?:(?:[0-9A-Fa-f]{1,4}+::?){3,8}[0-9A-Fa-f]{1,4}\b"
-    r"|(?![A-Za-z]*[G-Zg-z][A-Za-z]*+[0-9](?![A-Za-z0-9]))[A-Za-z]*+[0-9][A-Za-z0-9]*+|[a-f]{8,}\b)"
-    r"(?:[-.:](?:[a-f]*+[0-9][A-Za-z0-9]*+|(?<=-)[a-f]{4,}\b))*+|[\uff10-\uff19]++)"
+    r"((?<![A-Za-z0-9])(?=[A-Za-z]*+[0-9:]|[a-f]{8})(?:(?:[0-9A-Fa-f]{1,4}+::?){3,8}[0-9A-Fa-f]{1,4}\b"
+    r"|(?![A-Fa-f]*+[G-Zg-z][A-Za-z]*+[0-9](?![A-Za-z0-9]))[A-Za-z]*+[0-9][A-Za-z0-9]*+|[a-f]{8,}+\b)"
+    rf"(?:[-.:](?:[a-f]*+[0-9][A-Za-z0-9]*+|(?<=-)[a-f]{{4,}}+\b))*+|{MASK})"
 )
-_UNSPACED = "\u3040-\u30ff\u3400-\u9fff"  # Japanese and Chinese, where a number or a Latin word ends a word
-_LETTER = rf"(?:[^\s.=,;:()\[\]{{}}<>|\"'\u3000-\u303f\uff01-\uff0f\uff1a-\uff20{_UNSPACED}]|(?<!\.)\.(?!\.))"
+# Japanese and Chinese have no spaces, so runs of their letters, and their punctuation, are set apart by `_BREAK`.
+_UNSPACED = "[\u3040-\u30ff\u3400-\u9fff]+|[\u3001-\u303f\uff01-\uff0f\uff1a-\uff20]"
+_BREAK = "\x1f"
+_LETTERS = r"(?:[^\s.=,;:()\[\]{}<>|\"']++|(?<!\.)\.(?!\.))++"
 _ATOM = re.compile(
-    rf"(?P<atom>(?<==)\"[^\"]*+\"|(?<==)'[^']*+'|(?<!\w)(?:\w++:/)?/[^\s,;\"'()\[\]]+(?<!:)|[{_UNSPACED}]++"
-    rf"|(?<!{_LETTER})(?={_LETTER}*?[\w/]){_LETTER}++(?:(?:::|'(?=[a-z])){_LETTER}++)*+)[)\]}}>\"',;:.]*+"
+    r"(?P<atom>(?<==)\"[^\"]*+\"|(?<==)'[^']*+'|(?:\w++:/)?/[^\s,;\"'()\[\]]+(?<!:)"
+    rf"|(?=[-+*#$%&@~.]{{0,3}}[\w/\\]){_LETTERS}(?:(?:::|'(?=[a-z])){_LETTERS})*+)[)\]}}>\"',;:.]*+"
 )
-_CALENDAR = re.compile(
-    "Mon|Tue|Wed|Thu|Fri|Sat|Sun|Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec|UTC|GMT|[CEMP][SD]T"
+_CALENDAR = frozenset(
+    "Mon Tue Wed Thu Fri Sat Sun Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 )
 _PARAMETER = re.compile(r"[\d/\\@]|\w\.[a-z]{2,5}\.?$|^(?i:true|false|null)\.?$")
 _UNIT = re.compile(r"(?:[KMGT]i?B|kB|B|bytes?|[mnuµ]?s|secs?|(?:milli)?seconds?|mins?|minutes?|hours?)\.?")
@@ -81,12 +85,15 @@ def tokenize(masked: str) -> tuple[tuple[Token, ...], list[Code]]:
     codes: list[Code] = []
     dates = set()
     end = numbers = offset = 0
+    masked = " ".join(masked[:PARSED_LENGTH].split())
+    if not masked.replace(MASK, "").isascii():
+        masked = re.sub(_UNSPACED, rf"{_BREAK}\g<0>{_BREAK}", masked)
     atoms, previous = list(_ATOM.finditer(masked)), ""
     is_request = len(atoms) == 1 or (len(atoms) == 2 and atoms[0][0].isupper() and atoms[1][0][0] == "/")
     for match in atoms:
-        atom, gap, end = match["atom"], masked[end : match.start()], match.end()
+        atom, gap, end = match["atom"], masked[end : match.start()].replace(_BREAK, ""), match.end()
         text, value, is_parameter = _described(atom[:MAX_TOKEN_LENGTH])
-        text = re.sub(r"\s+", " ", gap)[-10:] + text + match[0][len(atom) :][:10]
+        text = gap[-10:] + text + match[0][len(atom) :][:10]
         if previous[-1:] == MASK and _UNIT.fullmatch(atom):
             is_parameter, value = True, ""
             codes = [code for code in codes if code.number != numbers - 1]
@@ -103,13 +110,13 @@ def tokenize(masked: str) -> tuple[tuple[Token, ...], list[Code]]:
             offset = numbers
         if tokens[-1].word == WILDCARD and atom.count(MASK) == 1 and "/" not in atom and len(atom) < 20:
             codes.append(Code(numbers, len(tokens) - 1, numbers - offset, atom.strip("\"'.")))
-        if _CALENDAR.fullmatch(atom):
+        if atom in _CALENDAR:
             dates.add(len(tokens) - 1)
         numbers, previous = numbers + atom.count(MASK), atom
         if len(tokens) == MAX_TOKENS:
             break
     if tokens and end == atoms[-1].end():
-        tokens[-1] = tokens[-1]._replace(text=tokens[-1].text + masked[end:].rstrip()[:10])
+        tokens[-1] = tokens[-1]._replace(text=tokens[-1].text + masked[end:].replace(_BREAK, "")[:10])
     return tuple(tokens), [code for code in codes if code.position not in dates]
 
 
@@ -137,8 +144,10 @@ def forms(lines: list[str]) -> list[bytes]:
 @lru_cache(maxsize=1 << 14)
 def _described(atom: str) -> tuple[str, str, bool]:
     """Its text, its value, and whether it looks like a parameter."""
-    if _CALENDAR.fullmatch(atom):
+    if atom in _CALENDAR:
         return WILDCARD, "", True
-    text = _WILDCARDS.sub(WILDCARD, _NUMBERED.sub(WILDCARD, atom))
+    text = atom.replace(_BREAK, "")
+    if MASK in text:
+        text = _WILDCARDS.sub(WILDCARD, _NUMBERED.sub(WILDCARD, text))
     value = text.replace(WILDCARD, "*").strip("\"'").rstrip(".")
     return text, value if any(map(str.isalpha, value)) else "", _PARAMETER.search(atom) is not None
