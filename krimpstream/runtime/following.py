@@ -179,8 +179,9 @@ class Follower:
     def _reopen_rotated(self, path: Path) -> None:
         for place in self._rotated:
             found = None if place.inode is None else _file_with_place(path, place)
+            is_current = found is not None and (found == path or _inode(found) == self._place.inode)
             # A short start, such as a header alone, is in other files too.
-            if found and found != path and (place.is_distinctive or _inode(found) == place.inode):
+            if found and not is_current and (place.is_distinctive or _inode(found) == place.inode):
                 self._open_rotated[place] = _open(found)
                 place.inode = _inode(found)
             else:

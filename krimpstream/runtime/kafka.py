@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -280,10 +281,15 @@ class TopicReader:
 def _json_time(text: str, column: str | None) -> str | None:
     with suppress(ValueError, RecursionError):
         fields = _flattened(json.loads(text))
-        for name in [column] if column else named(fields, TIME):
+        for name in [column] if column else _time_fields(tuple(fields)):
             if name in fields:
                 return str(fields[name])
     return None
+
+
+@lru_cache(256)
+def _time_fields(names: tuple[str, ...]) -> list[str]:
+    return named(names, TIME)
 
 
 def _flattened(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

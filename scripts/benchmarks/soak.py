@@ -2,7 +2,7 @@
 
     python -m scripts.benchmarks.soak soak [--rows 50000000] [--method calibrated]
     python -m scripts.benchmarks.soak update
-    python -m scripts.benchmarks.soak keys [--keys 1000] [--rows 20000] [--method calibrated]
+    python -m scripts.benchmarks.soak keys [--keys 1000] [--rows 20000] [--days 28] [--method calibrated]
     python -m scripts.benchmarks.soak threads [--rows 400000] [--method calibrated]
 
 Times leave out the making of the rows, and are CPU time except for threads. The exit code is 1 if a target is missed.
@@ -12,6 +12,7 @@ import argparse
 import resource
 import statistics
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -28,7 +29,7 @@ ITEMS, DRAWS = 200, 10
 BATCH_ROWS, SEGMENT_ROWS = 10_000, 100_000
 MOST_GROWTH, LEAST_SPEED_KEPT = 1.10, 0.85
 LEAST_UPDATE_RATE = 100_000
-MOST_MEGABYTES = 1000  # of a process with 1,000 keys
+MOST_MEGABYTES = 500  # of a process with 1,000 keys, while it writes a checkpoint
 
 
 def batches(rows: int, *, new_items: bool, seed: int = 0) -> Iterator[ks.Transactions]:
@@ -109,17 +110,22 @@ def update_rates(methods: list[str], count: int) -> bool:
     return slowest >= LEAST_UPDATE_RATE
 
 
-def keys(method: str, key_count: int, rows_a_key: int) -> bool:
-    """Each key has a stream of its own, with a change halfway."""
+def keys(method: str, key_count: int, rows_a_key: int, days: float | None) -> bool:
+    """Each key has a stream of its own, with a change halfway; with `days`, its rows are spread over so many."""
     warm_up(method)
     detector, before, seconds = ks.KeyedDetector(method), peak_megabytes(), 0.0
     for half in range(2):
         for key in range(key_count):
             for batch in batches(rows_a_key // 2, new_items=False, seed=2 * key + half):
+                if days is not None:
+                    numbers = (detector[key].rows if key in detector else 0) + np.arange(len(batch))
+                    seconds_in = (numbers * days * 86_400 / rows_a_key).astype("timedelta64[s]")
+                    batch.times = np.datetime64("2024-01-01", "us") + seconds_in
                 seconds += seconds_of(partial(detector.update_many, batch, [key] * len(batch)))
     megabytes = (peak_megabytes() - before) / key_count
     print(f"{key_count:,} keys of {rows_a_key:,} rows: {detector.rows / seconds:,.0f} rows/s, {megabytes:.2f} MB a key")
-    saving = seconds_of(partial(to_bytes, detector))
+    with tempfile.TemporaryDirectory() as folder:
+        saving = seconds_of(partial(detector.save, f"{folder}/keys.ks"))
     print(f"one checkpoint of all: {saving:.1f} s; peak of the whole process: {peak_megabytes():,.0f} MB")
     singles = [to_bytes(detector[key]) for key in range(min(key_count, 50))]
     loading = statistics.median(seconds_of(partial(from_bytes, each)) for each in singles)
@@ -149,6 +155,7 @@ def main() -> None:
     parser.add_argument("--method", choices=METHODS)
     parser.add_argument("--rows", type=int)
     parser.add_argument("--keys", type=int, default=1000)
+    parser.add_argument("--days", type=float)
     asked = parser.parse_args()
     if asked.part == "soak":
         met = soak(asked.method or "calibrated", asked.rows or 50_000_000)
@@ -157,7 +164,7 @@ def main() -> None:
     elif asked.part == "threads":
         met = threads(asked.method or "calibrated", asked.rows or 400_000)
     else:
-        met = keys(asked.method or "calibrated", asked.keys, asked.rows or 20_000)
+        met = keys(asked.method or "calibrated", asked.keys, asked.rows or 20_000, asked.days)
     print("target met" if met else "target missed")
     sys.exit(not met)
 

@@ -7,8 +7,10 @@ import pytest
 
 import krimpstream as ks
 from krimpstream.runtime import kafka
+from krimpstream.runtime import watching as watching_module
 from krimpstream.runtime.checkpoint import read_checkpoint
 from krimpstream.runtime.kafka import parse_topic
+from krimpstream.runtime.wall_clock import WallClock
 from tests.runtime.services import free_port, watched, watching
 from tests.runtime.toy import events
 
@@ -91,6 +93,20 @@ def test_an_idle_partition_holds_the_others_up_only_for_the_delay_and_silence_fi
     with watching(cluster.topic, delay=0.3, **STRICT) as run:
         run.until(lambda: len(run.lines) == 13)
     assert run.lines[:12] == as_file(LINES) and (run.lines[12]["subject"], run.lines[12]["row"]) == ("volume", 900)
+
+
+def test_the_clock_stands_still_while_the_broker_is_down(cluster, monkeypatch):
+    calls = []
+    for owner, name in ((kafka.TopicReader, "_unreachable"), (WallClock, "stream_times")):
+        real = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given, name=name, real=real: calls.append(name) or real(*given))
+    monkeypatch.setattr(kafka, "REQUEST_SECONDS", 0.5)
+    monkeypatch.setattr(watching_module, "TICK_SECONDS", 0)
+    with watching(cluster.topic, delay=0) as run:
+        run.until(lambda: "stream_times" in calls)
+        del cluster.producer  # the mock cluster lives in it
+        run.until(lambda: calls[-3:] == ["_unreachable"] * 3)
+    assert run.notes[-1].endswith("trying again")
 
 
 def test_a_restart_goes_on_from_the_offsets_in_the_checkpoint(cluster, as_file, tmp_path):
