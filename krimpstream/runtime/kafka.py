@@ -273,7 +273,7 @@ class TopicReader:
         text = value.decode(self._options.encoding or "utf-8", "replace").lstrip()
         stamp = _json_time(text, self._options.time) if text.startswith("{") else None
         if stamp is None and (found := find_stamp(text)):
-            stamp = self._years.completed(found) if found.month else found.text
+            stamp = self._years.completed(found.text, found.clock) if found.clock else found.text
         moment = parse_time(stamp, self._options.date_order or "dmy") if stamp else None
         return (False, timestamp) if moment is None else (True, moment)
 
