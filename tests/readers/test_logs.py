@@ -30,6 +30,18 @@ LAYOUTS = {
     "tabs": ("2024-03-15T10:00:01Z\tinfo\tstore\t{}", "INFO", "store"),
     "Windows": ("3/15/2024 10:00:01 AM INFO {}", "INFO", None),
     "Go": ("2024/03/15 10:00:01 {}", None, None),
+    "Rust": ("2024-03-15T10:00:01.250Z  INFO request{{id=4}}:save{{to=a}}: shop::store: {}", "INFO", "shop::store"),
+    "bars": ("2024-03-15 10:00:01.2500|Warn|Shop.Store|{}", "WARN", "Shop.Store"),
+    "bars and a process id": ("20240315-10:00:01:250|Store|4242|{}", None, "Store"),
+    "columns": ("2024-03-15 10:00:01, Info      Store    {}", "INFO", "Store"),
+    "nested brackets": ("2024-03-15 10:00:01,250 - INFO  [Peer[id=1]:Store@77] - {}", "INFO", None),
+    "request context": ("2024-03-15 10:00:01.250 42 INFO shop.store [req-7 - -] {}", "INFO", "shop.store"),
+    "RFC 5424": ("<165>1 2024-03-15T10:00:01.250Z web1 store 42 ID7 - {}", None, "store"),
+    "pairs after a time": ('2024-03-15 10:00:01 level=warn msg="{}"', "WARN", None),
+    ".NET, one line": ("2024-03-15 10:00:01 fail: Shop.Store[0] {}", "FAIL", "Shop.Store"),
+    "Kubernetes": ("2024-03-15T10:00:01.250000000Z stderr F WARN [store] {}", "WARN", "store"),
+    "Kubernetes, JSON": ('2024-03-15T10:00:01.25Z stdout F {{"level": "warn", "msg": "{}"}}', "WARN", None),
+    "record number": ("7 web1 disk space 1710496801 {}", None, None),
     "Unix time": ("1710496801.250 INFO {}", "INFO", None),
 }
 
@@ -88,6 +100,43 @@ def test_stack_traces_stay_with_their_line():
     )
     assert rows.lines.tolist() == [1, 6, 11]
     assert set(rows[0]) == {"save failed", "level=ERROR", "exception=IOException"}
+
+
+@pytest.mark.parametrize(
+    ("text", "lines", "items"),
+    [
+        (
+            "info: Shop.Till[0]\n      => Scope:1\n      Order 1 was paid\n"
+            "fail: Shop.Till[13]\n      Order 2 was lost\n"
+            "      System.IO.IOException: full\n         at Shop.Till.Pay()\n",
+            [1, 4],
+            {"Order <*> was lost", "level=FAIL", "component=Shop.Till", "exception=IOException"},
+        ),
+        (
+            "Mar 15, 2024 10:00:01 AM shop.Till pay\nINFO: order 1 was paid\n"
+            "Mar 15, 2024 10:00:02 AM shop.Till pay\nSEVERE: order 2 was lost\n",
+            [1, 3],
+            {"order <*> was lost", "level=SEVERE", "component=shop.Till"},
+        ),
+        (
+            "2024-03-15T10:00:01Z stdout F INFO order 1 was paid\n2024-03-15T10:00:02Z stderr P ERROR order 2 w\n"
+            "2024-03-15T10:00:02Z stderr F as lost\n2024-03-15T10:00:02Z stderr F java.io.IOException: full\n"
+            "2024-03-15T10:00:02Z stderr F \tat a.B.c(B.java:1)\n",
+            [1, 2],
+            {"order <*> was lost", "level=ERROR", "exception=IOException"},
+        ),
+    ],
+    ids=[".NET", "java.util.logging", "Kubernetes"],
+)
+def test_entries_of_several_lines(text, lines, items):
+    rows = read(text)
+    assert (rows.lines.tolist(), set(rows[1])) == (lines, items)
+
+
+def test_a_head_without_its_message_is_still_a_row():
+    rows = read("info: Shop.Till[0]\nwarn: Shop.Door[0]\n      stuck\ninfo: Shop.Till[0]\n")
+    assert rows.lines.tolist() == [1, 2, 4]
+    assert set(rows[2]) == {"(no message)", "level=INFO", "component=Shop.Till"}
 
 
 def test_a_bare_error_is_an_entry_in_a_log_without_times():

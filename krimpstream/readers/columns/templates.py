@@ -9,6 +9,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from functools import cached_property
 from itertools import chain, takewhile
 from typing import NamedTuple
@@ -74,12 +75,12 @@ class Slot:
         return self.is_open and self.min_values <= values <= self.lines / 2 and not is_counter
 
     def _count(self, value: str) -> None:
-        self.counts[value] = self.counts.get(value, 0) + 1
-        if not (are_few(len(self.counts), self.lines) and _CODE.fullmatch(value)):
+        count = self.counts[value] = self.counts.get(value, 0) + 1
+        if count == 1 and not (are_few(len(self.counts), self.lines) and _CODE.fullmatch(value)):
             self.is_open, self.counts, self.last = False, {}, ""
         elif self.hindsight:
             self.items[value] = self, value
-        elif self.counts[value] <= _MAX_MISSED and self.is_informative():
+        elif count <= _MAX_MISSED and self.is_informative():
             self.items[value] = self.before + value + self.after
 
 
@@ -106,6 +107,12 @@ class Match(NamedTuple):
     slots: list[tuple[Slot, int]]  # each with the place of its number among the message's
 
 
+class _Division(NamedTuple):
+    groups: list[list[Message]]  # those of each template
+    words: int
+    slots: set[int]
+
+
 @storable("drain")
 class Templates:
     """Gives each message its items. `prefix` goes before the templates' names.
@@ -121,8 +128,8 @@ class Templates:
         self.prefix, self.hindsight = prefix, hindsight
         self.clusters: list[Cluster] = []
         self.fields: dict[str, Slot] = {}
-        # The templates of a format 1 state, by their length: the words that they require, and their names.
-        self.inherited: dict[int, list[tuple[dict[int, str], str]]] = {}
+        # The templates of a format 1 state, by their length: a shell pattern and the name, most specific first.
+        self.inherited: dict[int, list[tuple[str, str]]] = {}
 
     def items(self, message: str) -> list[Hashable]:
         masked, numbers = mask(message)
@@ -172,7 +179,7 @@ class Templates:
                 named[key] = [slot.before + value + slot.after] if slot.is_informative() else []
             else:
                 named[key] = [str(key)]
-        for group in chain.from_iterable(_divide(messages)[1] for messages in clusters.values()):
+        for group in chain.from_iterable(_divide(messages).groups for messages in clusters.values()):
             columns = list(zip(*(message.tokens for message in group), strict=True))
             template = [column[0] if len(set(column)) == 1 else _generalised(column) for column in columns]
             lines = sum(counts[message] for message in group)
@@ -253,10 +260,10 @@ class Templates:
 
     def _inherited_name(self, tokens: Tokens) -> str:
         words = _text(tokens).split()[:40]  # format 1 looked no further
-        for required, name in self.inherited.get(len(words), ()):
-            if all(words[at] == word for at, word in required.items()):
-                return name
-        return ""
+        fitting = (
+            name for pattern, name in self.inherited.get(len(words), ()) if fnmatchcase(" ".join(words), pattern)
+        )
+        return next(fitting, "")
 
 
 def _index_keys(tokens: Tokens) -> list[Hashable]:
@@ -265,24 +272,22 @@ def _index_keys(tokens: Tokens) -> list[Hashable]:
     return keys or [len(words)]
 
 
-def _divide(messages: list[Message]) -> tuple[int, list[list[Message]]]:
-    """The messages grouped into templates, and the length in words of that description.
+def _divide(messages: list[Message]) -> _Division:
+    """The messages as one template, or split by the word with the fewest values and so on: whichever is shorter.
 
-    A template costs its words. A word that varies costs `SLOT_COST`, and one for each of its values. The alternative
-    to one template is to split the messages by the word with the fewest values, and to go on in each part.
+    Each template costs its words. Each position that is a slot in any of them costs `SLOT_COST`, and its values.
     """
-    columns = [
-        set(column) for column in zip(*([token.word for token in each.tokens] for each in messages), strict=True)
-    ]
-    varying = [(len(words), position) for position, words in enumerate(columns) if len(words) > 1]
-    merged = sum(words != {WILDCARD} for words in columns) + sum(SLOT_COST + size for size, _ in varying)
-    if not varying:
-        return merged, [messages]
-    parts, position = defaultdict(list), min(varying)[1]
+    columns = [{token.word for token in column} for column in zip(*(each.tokens for each in messages), strict=True)]
+    sizes = {position: len(words) for position, words in enumerate(columns) if len(words) > 1}
+    merged = _Division([messages], sum(words != {WILDCARD} for words in columns), set(sizes))
+    if not sizes:
+        return merged
+    parts, position = defaultdict(list), min(sizes, key=sizes.__getitem__)
     for message in messages:
         parts[message.tokens[position].word].append(message)
-    costs, groups = zip(*map(_divide, parts.values()), strict=True)
-    return (merged, [messages]) if merged < sum(costs) else (sum(costs), list(chain.from_iterable(groups)))
+    groups, words, slots = zip(*map(_divide, parts.values()), strict=True)
+    split = _Division(list(chain.from_iterable(groups)), sum(words), set().union(*slots))
+    return min(split, merged, key=lambda each: each.words + sum(SLOT_COST + sizes[slot] for slot in each.slots))
 
 
 def _generalised(column: Sequence[Token]) -> Token:

@@ -1,9 +1,14 @@
 """Migrations of the log reader. Templates that format 1 had found keep their names, and give no further items."""
 
+import glob
+import re
+
 from krimpstream.readers.columns.templates import Templates
 from krimpstream.readers.shapes.log import Context
 from krimpstream.readers.syntax.logs.tokens import WILDCARD
 from krimpstream.runtime.migrations import State, migration, retire
+
+_MASKED = re.compile(r"<\[\*\]>|[\w.-]*\d[\w.-]*")  # the two formats mask different words with digits
 
 retire(1, "log-template")
 
@@ -11,14 +16,12 @@ retire(1, "log-template")
 @migration(1, "drain")
 def _drain(state: State) -> Templates:
     templates = Templates()
-    for leaf in state["_leaves"].values():
-        for template in leaf:
-            words = template.tokens or template.name.split()
-            # The two formats mask different words with digits, so only those without any have to agree.
-            required = {at: word for at, word in enumerate(words) if WILDCARD not in word and _has_no_digit(word)}
-            templates.inherited.setdefault(len(words), []).append((required, template.name))
-    for candidates in templates.inherited.values():
-        candidates.sort(key=lambda candidate: -len(candidate[0]))
+    found = [template for leaf in state["_leaves"].values() for template in leaf]
+    for template in sorted(found, key=lambda template: -len("".join(template.tokens).replace(WILDCARD, ""))):
+        words = template.tokens or template.name.split()
+        # Format 1 took a template without a constant word for none but itself.
+        patterns = words if set(words) == {WILDCARD} else [_MASKED.sub("*", glob.escape(word)) for word in words]
+        templates.inherited.setdefault(len(words), []).append((" ".join(patterns), template.name))
     return templates
 
 
@@ -37,7 +40,3 @@ def _log_syntax(state: State) -> State:
         "_head": None,
         "_held": state["_held"] and (*state["_held"], state["_exception"]),
     }
-
-
-def _has_no_digit(word: str) -> bool:
-    return not any(map(str.isdigit, word))

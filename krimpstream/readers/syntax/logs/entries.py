@@ -18,6 +18,7 @@ _LEVEL = re.compile(
     rf"(?<![\w/=-])(?P<plain>{_LEVELS})(?![\w/=-])|[\[<|](?:\w+:| )?(?P<marked>(?i:{_LEVELS})) *(?:[\]>]|(?=\|))"
     rf"|^(?P<first>(?i:{_LEVELS}))(?=:|\t|  | *[|\[]| -)|^(?P<lower>{_LEVELS.lower()})(?= )"
 )
+_SPACED_LEVEL = re.compile(rf",? +(?:{_LEVELS}) +[\w\[]", re.IGNORECASE)  # not between separators of cells
 _TROUBLE = ("WAR", "WRN", "ERR", "SEV", "FAT", "FTL", "FAIL", "CRI", "ALE", "EME", "PAN")
 _LETTER_LEVELS = {"V": "TRACE", "D": "DEBUG", "I": "INFO", "W": "WARNING", "E": "ERROR", "F": "FATAL"}
 _LETTER_LEVEL = re.compile(r"\d+ +\d+ ([VDIWEF]) ")
@@ -106,6 +107,8 @@ def is_entry(line: str) -> bool:
     entry = parse_entry(line)
     if entry.stamp and line.startswith("|", entry.stamp.end):
         return entry.stamp.start == 0 and bool(entry.component) and "|" not in entry.message and " " in entry.message
+    if entry.stamp and _SPACED_LEVEL.match(line, entry.stamp.end):
+        return entry.stamp.start <= 1
     return bool(entry.stamp or entry.level) and not line.startswith("{") and _pairs(line, 0) is not None
 
 
