@@ -4,6 +4,8 @@
 class KrimpstreamError(Exception):
     """Base of every error that names a cause a user can mend. The command line prints its message and exits with 2.
 
+    Examples
+    --------
     >>> import krimpstream as ks
     >>> try:
     ...     ks.read("no-such-file.csv")
@@ -16,6 +18,8 @@ class KrimpstreamError(Exception):
 class InputError(KrimpstreamError, ValueError):
     """The data or an option cannot be used as given.
 
+    Examples
+    --------
     >>> import krimpstream as ks
     >>> ks.StreamKrimp(block_size=0)
     Traceback (most recent call last):
@@ -30,6 +34,8 @@ class RowError(InputError, TypeError):
 class LimitError(InputError):
     """The input is past a stated limit or budget.
 
+    Examples
+    --------
     >>> import krimpstream as ks
     >>> ks.mine([range(28)] * 50, min_support=2, max_candidates=1000)  # doctest: +ELLIPSIS
     Traceback (most recent call last):
@@ -40,6 +46,8 @@ class LimitError(InputError):
 class StorageError(KrimpstreamError, ValueError):
     """A checkpoint or a saved code table is damaged, too new, in use, or cannot be written.
 
+    Examples
+    --------
     >>> import krimpstream as ks
     >>> ks.load("no-such-file.ks")  # doctest: +ELLIPSIS
     Traceback (most recent call last):
@@ -50,6 +58,8 @@ class StorageError(KrimpstreamError, ValueError):
 class KrimpstreamWarning(UserWarning):
     """The job was done, but not quite as asked: rows were left out, a guess is doubtful, or a fallback was taken.
 
+    Examples
+    --------
     >>> import warnings
     >>> import krimpstream as ks
     >>> with warnings.catch_warnings(action="error", category=ks.KrimpstreamWarning):

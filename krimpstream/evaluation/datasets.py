@@ -31,6 +31,8 @@ def read_uci(name: str) -> Transactions:
     `name` is adult, chess-krk, led7, letrecog, mushroom, nursery or pendigits. The file is `uci/NAME.dat` in the
     folder that the environment variable KRIMPSTREAM_DATA names.
 
+    Examples
+    --------
     >>> rows = read_uci("led7")  # doctest: +SKIP
     >>> len(rows), len(set(rows.labels))  # doctest: +SKIP
     (3200, 10)

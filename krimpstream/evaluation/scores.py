@@ -87,6 +87,8 @@ def score(stream: Stream, result: Segmentation) -> Score:
 
     True and reported changes are paired one to one, nearest first, up to the stream's margin.
 
+    Examples
+    --------
     >>> import krimpstream as ks
     >>> from krimpstream.evaluation import concatenate
     >>> stream = concatenate([[["tea", "milk"]] * 300, [["coffee", "milk"]] * 300])

@@ -78,6 +78,8 @@ def from_labels(rows: Any, labels: Iterable[Any] | None = None, *, margin: int |
 
     `labels` defaults to those that `read` took from its `label` column.
 
+    Examples
+    --------
     >>> stream = from_labels([["a"], ["a"], ["b"], ["a"]], ["x", "x", "y", "x"])
     >>> stream.changes, stream.regimes
     ([2, 3], [0, 1, 0])
@@ -94,6 +96,8 @@ def order_by_class(
     This is the protocol of van Leeuwen and Siebes, "StreamKrimp: Detecting Change in Data Streams", 2008, section 5.1.
     `labels` defaults to those that `read` took from its `label` column.
 
+    Examples
+    --------
     >>> stream = order_by_class([["a"], ["b"], ["a"], ["b"]], ["x", "y", "x", "y"])
     >>> stream.changes, stream.rows.labels.tolist()
     ([2], ['x', 'x', 'y', 'y'])

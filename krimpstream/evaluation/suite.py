@@ -33,6 +33,8 @@ def make_stream(name: str, *, seed: int = 0) -> Stream:
     The families `elementary` and `parity` are generated; the others need the public data sets, in the folder that
     the environment variable KRIMPSTREAM_DATA names.
 
+    Examples
+    --------
     >>> stream = make_stream("elementary/add", seed=0)
     >>> stream, stream.changes
     (Stream(10,000 rows, 1 changes, margin 300), [5000])

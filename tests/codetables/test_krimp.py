@@ -98,6 +98,11 @@ def test_neither_the_order_of_rows_nor_unused_vocabulary_matters():
     assert ks.krimp(sliced) == ks.krimp(rows[::-1])
 
 
+@pytest.mark.parametrize(("rows", "support"), [(10, 2), (1001, 6)])
+def test_the_default_support_is_half_a_percent_and_at_least_two(rows, support):
+    assert ks.krimp([["a", "b"]] * rows).min_support == support
+
+
 def test_candidates_from_anywhere_give_the_same_table():
     rows = naive.random_rows(4)
     mined = ks.mine(rows, min_support=3)

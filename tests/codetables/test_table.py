@@ -75,6 +75,18 @@ def test_damaged_and_foreign_messages_are_refused(table):
         table.decode("0101")
 
 
+def test_a_much_used_entry_takes_one_bit():
+    table = ks.krimp([["common"]] * 1000 + [[f"rare {number}"] for number in range(15)])
+    lengths = [len(table.encode([["common"]] * rows)) for rows in (300, 400)]
+    assert lengths[1] - lengths[0] == 100 * 2  # a bit for the entry, and one for the size of the cover
+
+
+def test_a_table_with_other_usages_refuses_the_message():
+    first, second = (ks.krimp([["a"]] * count + [["b"]] * 5 + [["c"]] * 4) for count in (6, 60))
+    with pytest.raises(ks.StorageError, match="another table"):
+        second.decode(first.encode([["a"]]))
+
+
 def test_pickles_and_checkpoints(table):
     assert pickle.loads(pickle.dumps(table)) == table
     assert from_bytes(to_bytes(table)).bits([[1, 2, 99]]) == table.bits([[1, 2, 99]])
@@ -94,6 +106,7 @@ def test_a_table_outlives_its_rows_vocabulary():
         (lambda saved: saved.update(format="other"), "not a code table"),
         (lambda saved: saved.pop("rows"), "rows"),
         (lambda saved: saved.update(rows=-1), "rows"),
+        (lambda saved: saved.update(rows=1), "exceeds the number of rows"),
         (lambda saved: saved.update(entries=[1]), "damaged"),
         (lambda saved: saved["entries"].reverse(), "come first"),
         (lambda saved: saved["entries"].append(saved["entries"][-1]), "repeated"),

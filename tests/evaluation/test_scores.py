@@ -25,6 +25,11 @@ def test_changes_are_paired_one_to_one_nearest_first():
     assert (found.errors, found.delays, found.boundary_error) == ((4, 30), (14, 40), 17)
 
 
+def test_the_margin_is_inclusive_on_both_sides():
+    hits = [score(stream_with(1000, [500]), result_with(1000, [row])).hits for row in (469, 470, 530, 531)]
+    assert hits == [0, 1, 1, 0]
+
+
 def test_true_changes_a_few_rows_apart_count_as_one():
     assert score(stream_with(1000, [500, 502]), result_with(1000, [501])).f1 == 1
 

@@ -1,5 +1,6 @@
 """The miner against its naive twin and against mlxtend, and its budgets."""
 
+import gc
 import random
 
 import pandas as pd
@@ -55,6 +56,11 @@ def test_small_batches_and_a_second_search_change_nothing(monkeypatch):
     monkeypatch.setattr(tree, "BATCH_CODES", 13)
     monkeypatch.setattr(search, "_FIRST_NODES", 5)
     assert list(ks.mine(rows, min_support=2)) == expected
+
+
+def test_iterating_leaves_the_garbage_collector_on():
+    assert len(list(ks.mine([["a", "b"]], min_support=1))) == 3
+    assert gc.isenabled()
 
 
 def test_a_deep_chain_of_closed_sets():

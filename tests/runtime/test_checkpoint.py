@@ -75,6 +75,16 @@ def test_what_was_shared_is_shared_again():
     assert first[3] is first[1]._alarms
 
 
+def test_arrays_made_only_for_saving_are_not_taken_for_each_other(monkeypatch):
+    monkeypatch.setattr(Toy, "__getstate__", lambda toy: {**vars(toy), "delay": np.array([toy.delay])}, raising=False)
+    assert [toy.delay[0] for toy in copied([Toy(delay=delay) for delay in range(50)])] == list(range(50))
+
+
+def test_version_zero_is_refused():
+    with pytest.raises(StorageError, match="version 0"):
+        from_bytes(sealed(gzip.compress(b'{"root":1}\n'), 0))
+
+
 def test_small_numbers_take_little_room():
     assert len(to_bytes(np.random.default_rng(0).integers(16, size=100_000))) < 70_000
 

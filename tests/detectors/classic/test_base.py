@@ -147,3 +147,14 @@ def test_windows_that_never_fill_are_announced_with_some_that_do(method, form):
 def test_a_bad_option_is_named(method, options):
     with pytest.raises(ks.InputError, match=next(iter(options))):
         make_detector(method, **options)
+
+
+def test_after_an_alarm_the_windows_hold_only_later_rows():
+    detector = ks.Kdq(windows=50)
+    for value in [0.0] * 200 + [1.0] * 100:
+        detector.update(value)
+        if detector.drift_detected:
+            break
+    later = np.arange(2.0, 103.0)
+    detector.update_many(later)
+    assert detector._first_rows.ravel().tolist() == later[:50].tolist()

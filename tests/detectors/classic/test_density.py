@@ -77,3 +77,12 @@ def test_incremental_masses_equal_those_computed_afresh():
     watcher = ks.KdeKl(threshold=1e9)._start_test(values[:200, None], values[200:400, None])
     assert watcher.slide(values[400:, None]) == -1
     assert np.array_equal(watcher.masses, [watcher._grid.masses(part) for part in (values[:400], values[-200:])])
+
+
+@pytest.mark.parametrize(("method", "adapts"), [("cd-area", True), ("cd-mkl", True), ("kde-kl", False)])
+def test_only_kde_kl_keeps_its_first_threshold(method, adapts):
+    values, detector = np.random.default_rng(0).normal(size=1000), make_detector(method, windows=100)
+    detector.update_many(values[:201])
+    first = detector._watchers[0].threshold
+    assert detector.update_many(values[201:]) == []
+    assert (detector._watchers[0].threshold != first) == adapts

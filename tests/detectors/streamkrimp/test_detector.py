@@ -67,6 +67,12 @@ def test_the_default_block_follows_the_alphabet(items, block_size):
     assert ks.detect(rows, method="streamkrimp").counters["block_size"] == block_size
 
 
+def test_a_head_that_never_converges_stops_at_fifty_blocks(monkeypatch):
+    monkeypatch.setattr("krimpstream.detectors.streamkrimp.detector.improvement_rate", lambda *_: 1.0)
+    counters = ks.detect([TEA] * 600, method="streamkrimp", block_size=10).counters
+    assert (counters["tables"], counters["blocks_per_table"]) == (1, 50)
+
+
 def test_too_short_a_stream_is_announced():
     with pytest.warns(ks.KrimpstreamWarning, match="smaller block_size"):
         ks.detect([TEA] * 50, method="streamkrimp")
