@@ -33,7 +33,7 @@ def storable(name: str) -> Callable[[Class], Class]:
 @cache
 def stored_fields(cls: Any) -> tuple[str, ...]:
     if issubclass(cls, tuple):
-        return tuple(cls._fields)  # type: ignore[attr-defined]
+        return tuple(cls._fields)
     fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
     fields += [field for base in reversed(cls.__mro__) for field in vars(base).get("_stored", "").split()]
     return tuple(dict.fromkeys(fields))
@@ -43,7 +43,8 @@ def stored_values(value: Any) -> list[Any]:
     """The values of an object's declared fields, in their order."""
     if isinstance(value, tuple):
         return list(value)
-    cls, state = type(value), value.__getstate__() or {}
+    cls: type = type(value)
+    state = value.__getstate__() or {}
     fields = stored_fields(cls)
     for name in state.keys() - fields:
         if not hasattr(cls, name):

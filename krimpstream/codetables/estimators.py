@@ -36,7 +36,7 @@ class _TableEstimator(BaseEstimator):
     def _fit_rows(self, X: Any) -> Transactions:
         """The rows of X. This decides, for all later calls, whether an array of numbers holds flags or items."""
         X = _checked_array(X, least=1)
-        vars(self).pop("n_features_in_", None)
+        self.__dict__.pop("n_features_in_", None)
         if (isinstance(X, np.ndarray) and X.ndim == 2) or is_matrix(X):
             self.n_features_in_ = X.shape[1]
         if _is_numeric_array(X) and _holds_flags(X):

@@ -86,10 +86,11 @@ class _Packer:
         return {"same": self._count - 1}
 
     def _object(self, value: Any) -> Any:
-        name = self._names[type(value)]
+        cls: type = type(value)
+        name = self._names[cls]
         if name not in self._declared:
             self._declared.add(name)
-            self.write_line({"fields": [name, stored_fields(type(value))]})
+            self.write_line({"fields": [name, stored_fields(cls)]})
         return {"object": [name, self._nodes(stored_values(value))]}
 
     def _builtin(self, value: Any) -> Any:
