@@ -81,6 +81,15 @@ def test_a_masked_word_with_few_values_stays_an_item():
     assert rows[5] == {"the nightly job <*> is now <*>", "is_now=lost"}
 
 
+@pytest.mark.parametrize("rows_of", [whole, live])
+def test_a_rare_error_is_named_in_full_among_similar_lines(rows_of):
+    usual = [f"INFO the link to shard {n} was {USERS[n % 8]}" for n in range(80)]
+    assert rows_of([*usual, "ERROR the link to shard 3 was lost"])[-1] == {
+        "the link to shard <*> was lost",
+        "level=ERROR",
+    }
+
+
 def test_lists_and_sizes_of_any_length_share_a_template():
     rows = whole(["sent 12 bytes to a.org done", "sent 2048 bytes (2 KB) to 10.0.0.1 10.0.0.2 done"])
     assert rows == [{"sent <*> to <*> done"}] * 2

@@ -99,6 +99,7 @@ class Message:
 
     cluster: Cluster
     tokens: Tokens
+    is_trouble: bool
 
 
 class Match(NamedTuple):
@@ -137,12 +138,13 @@ class Templates:
         cluster.lines += 1
         return [*items, *filter(None, [slot.item(numbers[place]) for slot, place in slots])]
 
-    def match(self, masked: str) -> Match:
-        if (match := self._matches.get(masked)) is None:
-            match = self._match(masked)
+    def match(self, masked: str, *, is_trouble: bool = False) -> Match:
+        """A warning or an error shares its slots with similar messages, but keeps the words that set it apart."""
+        if (match := self._matches.get((masked, is_trouble))) is None:
+            match = self._match(masked, is_trouble)
             if len(self._matches) >= MAX_CACHED:
                 self._matches.clear()
-            self._matches[masked] = match
+            self._matches[masked, is_trouble] = match
         return match
 
     def field(self, name: str) -> Slot | None:
@@ -173,7 +175,7 @@ class Templates:
         clusters = defaultdict(list)
         for key in counts:
             if isinstance(key, Message):
-                clusters[key.cluster].append(key)
+                clusters[key.cluster, key.is_trouble].append(key)
             elif isinstance(key, tuple):
                 slot, value = key
                 named[key] = [slot.before + value + slot.after] if slot.is_informative() else []
@@ -191,7 +193,7 @@ class Templates:
         return named
 
     @cached_property
-    def _matches(self) -> dict[str, Match]:
+    def _matches(self) -> dict[tuple[str, bool], Match]:
         return {}
 
     @cached_property
@@ -202,7 +204,7 @@ class Templates:
                 index[key].append(number)
         return index
 
-    def _match(self, masked: str) -> Match:
+    def _match(self, masked: str, is_trouble: bool) -> Match:
         tokens, codes = tokenize(masked)
         cluster = self._cluster(tokens)
         if self.inherited and (name := self._inherited_name(tokens)):
@@ -216,7 +218,9 @@ class Templates:
                 cluster.slots[key] = Slot(before, after, 2, self.hindsight)
             if (slot := cluster.slots.get(key)) and (slot.is_open or slot.items):
                 slots.append((slot, code.number))
-        return Match(cluster, (Message(cluster, tokens),) if self.hindsight else self._live(cluster, tokens), slots)
+        if self.hindsight:
+            return Match(cluster, (Message(cluster, tokens, is_trouble),), slots)
+        return Match(cluster, self._live(cluster, tokens, FEW_VALUES if is_trouble else NAMED_WORDS), slots)
 
     def _cluster(self, tokens: Tokens) -> Cluster:
         """The oldest cluster that is similar enough, so that a later one never takes over a message."""
@@ -243,15 +247,15 @@ class Templates:
         self._matches.clear()
         del self._index
 
-    def _live(self, cluster: Cluster, tokens: Tokens) -> tuple[str, ...]:
-        """At each position, the first few words stay in the name, the next few values are items, the rest are lost."""
+    def _live(self, cluster: Cluster, tokens: Tokens, named: int) -> tuple[str, ...]:
+        """At each position, the first `named` words stay in the name, the next few values are items, the rest are lost."""
         template, positions = [], []
         for position, (first, token, values) in enumerate(zip(cluster.tokens, tokens, cluster.values, strict=True)):
             if token.value not in values and len(values) < FEW_VALUES:
                 values.append(token.value)
             if token.value == first.value:
                 template.append(first)
-            elif token.word != WILDCARD and token.value in values[:NAMED_WORDS]:
+            elif token.word != WILDCARD and token.value in values[:named]:
                 template.append(token)
             else:
                 template.append(first.blanked())

@@ -181,7 +181,9 @@ class LogReader:
     def _plan(self, text: str) -> _Plan:
         entry, clusters = entries.parse_entry(text), len(self.templates.clusters)
         parts = NUMBER.split(entry.message)
-        cluster, items, numbered = self.templates.match(MASK.join(parts[::2]))
+        cluster, items, numbered = self.templates.match(
+            MASK.join(parts[::2]), is_trouble=entries.is_trouble(entry.level)
+        )
         if len(self.templates.clusters) < clusters:  # some were forgotten
             self._plans.clear()
         ends = list(accumulate(map(len, parts), initial=entry.start)) if entry.start >= 0 else []
