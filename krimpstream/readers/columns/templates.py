@@ -71,7 +71,7 @@ class Slot:
 
     def is_informative(self) -> bool:
         values = len(self.counts)
-        is_counter = self.runs == values > 2  # no value came back
+        is_counter = self.runs == values > 2 and self.last[-1:].isdigit()  # no number came back
         return self.is_open and self.min_values <= values <= self.lines / 2 and not is_counter
 
     def _count(self, value: str) -> None:
@@ -310,12 +310,13 @@ def _value_items(template: Sequence[Token], tokens: Tokens, positions: list[int]
 
 
 def _label(template: Sequence[Token], position: int, length: int) -> str:
-    """A slot's name: its key, or else up to `length` words before it, or else after it."""
+    """A slot's name: its key, or else up to `length` words before it, or else "before" and those after it."""
 
     def words(tokens: Sequence[Token]) -> list[str]:
         return list(takewhile(WILDCARD.__ne__, (token.word for token in tokens[:length])))
 
     before = words(template[:position][::-1])[::-1]
     is_keyed = template[position].text.lstrip().startswith("=")
-    label = "_".join(before[-1:] if is_keyed else before or words(template[position + 1 :]))
+    after = words(template[position + 1 :])
+    label = "_".join(before[-1:] if is_keyed else before or (after and ["before", *after]))
     return re.sub(r"[^\w.@-]", "", label) or "value"
