@@ -248,7 +248,7 @@ class Templates:
         del self._index
 
     def _live(self, cluster: Cluster, tokens: Tokens, named: int) -> tuple[str, ...]:
-        """At each position, the first `named` words stay in the name, the next few values are items, the rest are lost."""
+        """At each position the first `named` words stay in the name, and the next few values are items."""
         template, positions = [], []
         for position, (first, token, values) in enumerate(zip(cluster.tokens, tokens, cluster.values, strict=True)):
             if token.value not in values and len(values) < FEW_VALUES:
