@@ -39,6 +39,8 @@ def live(messages):
         ("upstream answered status={} in {n} ms", "200", "503", "status=503"),
         ("GET /users/{n} returned {}", "200", "404", "returned=404"),
         ("query {n} ended with ORA-{}", "00000", "00942", "with=ORA-00942"),
+        ("job {n} ended with exit code {}", "0", "-1", "code=-1"),
+        ("upload {n} threw {}", "Sha1Exception", "S3Exception", "threw=S3Exception"),
         ("finished result={},id={n}", "ok", "failed", "result=failed"),
         ('level=info msg="served {n}" cache={} took={n}ms', "hit", "stale", "cache=stale"),
         ("level=info path=/users/{n} verdict={}", "allow", "deny", "verdict=deny"),

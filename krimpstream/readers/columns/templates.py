@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from krimpstream._utils.storable import storable
-from krimpstream.readers.syntax.logs.tokens import MASK, NUMBER, WILDCARD, Token, mask, tokenize
+from krimpstream.readers.syntax.logs.tokens import NUMBER, WILDCARD, Code, Token, mask, tokenize
 from krimpstream.transactions.flat import FlatRows, from_pairs, offsets_of
 
 SIMILARITY = 0.6  # the share of words in common at which a message joins a cluster
@@ -30,7 +30,7 @@ MAX_SLOTS = 64  # of a cluster
 MAX_FIELDS = 1000
 MAX_CACHED = 1 << 15
 _MAX_MISSED = 8  # a value that went without an item more often than this would look new if it got one
-_CODE = re.compile(r"[A-Za-z]{0,3}\d{1,5}|\D{1,100}|/.{1,100}")
+_CODE = re.compile(r"\D{0,20}\d{1,5}|\D{1,100}|/.{1,100}")
 
 Tokens = tuple[Token, ...]
 
@@ -45,8 +45,7 @@ def are_few(values: int, lines: int) -> bool:
 class Slot:
     """Counts the values of a number in a message, or of a field, until they turn out to be many."""
 
-    before: str  # the item's text around the value
-    after: str
+    name: str
     min_values: int
     hindsight: bool
     is_open: bool = True
@@ -81,7 +80,7 @@ class Slot:
         elif self.hindsight:
             self.items[value] = self, value
         elif count <= _MAX_MISSED and self.is_informative():
-            self.items[value] = self.before + value + self.after
+            self.items[value] = f"{self.name}={value}"
 
 
 @storable("log-cluster")
@@ -105,7 +104,7 @@ class Message:
 class Match(NamedTuple):
     cluster: Cluster
     items: tuple[Hashable, ...]
-    slots: list[tuple[Slot, int]]  # each with the place of its number among the message's
+    slots: list[tuple[Slot, Code]]
 
 
 class _Division(NamedTuple):
@@ -136,7 +135,7 @@ class Templates:
         masked, numbers = mask(message)
         cluster, items, slots = self.match(masked)
         cluster.lines += 1
-        return [*items, *filter(None, [slot.item(numbers[place]) for slot, place in slots])]
+        return [*items, *filter(None, [slot.item(code.prefix + numbers[code.number]) for slot, code in slots])]
 
     def match(self, masked: str, *, is_trouble: bool = False) -> Match:
         """A warning or an error shares its slots with similar messages, but keeps the words that set it apart."""
@@ -150,7 +149,7 @@ class Templates:
     def field(self, name: str) -> Slot | None:
         """The slot of a `name=value` that stands beside the messages."""
         if name not in self.fields and len(self.fields) < MAX_FIELDS and not self.inherited:
-            self.fields[name] = Slot(f"{name}=", "", 1, self.hindsight)
+            self.fields[name] = Slot(name, 1, self.hindsight)
         return self.fields.get(name)
 
     def settle(self, parts: Sequence[FlatRows], keys: Sequence[Hashable]) -> tuple[list[FlatRows], list[str]]:
@@ -178,7 +177,7 @@ class Templates:
                 clusters[key.cluster, key.is_trouble].append(key)
             elif isinstance(key, tuple):
                 slot, value = key
-                named[key] = [slot.before + value + slot.after] if slot.is_informative() else []
+                named[key] = [f"{slot.name}={value}"] if slot.is_informative() else []
             else:
                 named[key] = [str(key)]
         for group in chain.from_iterable(_divide(messages).groups for messages in clusters.values()):
@@ -211,13 +210,12 @@ class Templates:
             return Match(cluster, (self.prefix + name,), [])
         slots = []
         for code in codes:
-            before, _, after = code.text.partition(MASK)
-            before = f"{_label(tokens, code.position, 1)}={before}"
-            key = f"{code.position} {code.offset} {before} {after}"
+            name = _label(tokens, code.position, 1)
+            key = f"{code.position} {code.offset} {name}"
             if key not in cluster.slots and len(cluster.slots) < MAX_SLOTS:
-                cluster.slots[key] = Slot(before, after, 2, self.hindsight)
+                cluster.slots[key] = Slot(name, 2, self.hindsight)
             if (slot := cluster.slots.get(key)) and (slot.is_open or slot.items):
-                slots.append((slot, code.number))
+                slots.append((slot, code))
         if self.hindsight:
             return Match(cluster, (Message(cluster, tokens, is_trouble),), slots)
         return Match(cluster, self._live(cluster, tokens, FEW_VALUES if is_trouble else NAMED_WORDS), slots)

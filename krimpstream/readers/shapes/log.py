@@ -181,14 +181,16 @@ class LogReader:
     def _plan(self, text: str) -> _Plan:
         entry, clusters = entries.parse_entry(text), len(self.templates.clusters)
         parts = NUMBER.split(entry.message)
-        cluster, items, numbered = self.templates.match(
-            MASK.join(parts[::2]), is_trouble=entries.is_trouble(entry.level)
-        )
+        cluster, items, codes = self.templates.match(MASK.join(parts[::2]), is_trouble=entries.is_trouble(entry.level))
         if len(self.templates.clusters) < clusters:  # some were forgotten
             self._plans.clear()
         ends = list(accumulate(map(len, parts), initial=entry.start)) if entry.start >= 0 else []
         numbers = list(zip(ends[1::2], ends[2::2], strict=False))
-        slots = [(slot, slice(*numbers[place])) for slot, place in numbered if numbers]
+        slots = [
+            (slot, slice(numbers[code.number][0] - len(code.prefix), numbers[code.number][1]))
+            for slot, code in codes
+            if numbers
+        ]
         slots += [(slot, span) for name, span in entry.fields if (slot := self.templates.field(name))]
         for name in ("status",) if self._is_grouped else ("status", "level", "component"):
             if (value := getattr(entry, name)) and name not in self._patterns.values():

@@ -15,10 +15,11 @@ MAX_TOKENS = 60
 MAX_TOKEN_LENGTH = 120
 
 # A MAC or IPv6 address, a word with a digit in it, or a hexadecimal id; or several joined, as in an IPv4 address.
-# Names such as ssh2, jk2_init and v1 are no numbers. The first lookahead only saves time.
+# Names such as ssh2, v1, k8s and S3Exception are no numbers. The first lookahead only saves time.
 NUMBER = re.compile(
     r"((?<![A-Za-z0-9])(?=[A-Za-z]*+[0-9:]|[a-f]{8})(?:(?:[0-9A-Fa-f]{1,4}+::?){3,8}[0-9A-Fa-f]{1,4}\b"
-    r"|(?![A-Fa-f]*+[G-Zg-z][A-Za-z]*+[0-9](?![A-Za-z0-9]))[A-Za-z]*+[0-9][A-Za-z0-9]*+|[a-f]{8,}+\b)"
+    r"|(?![A-Fa-f]*+[G-Zg-z][A-Za-z]*+[0-9](?:[a-z]|(?:[A-Z][a-z]{2,}+)++)?(?![A-Za-z0-9]))"
+    r"[A-Za-z]*+[0-9][A-Za-z0-9]*+|[a-f]{8,}+\b)"
     rf"(?:[-.:](?:[a-f]*+[0-9][A-Za-z0-9]*+|(?<=-)[a-f]{{4,}}+\b))*+|{MASK})"
 )
 # Japanese and Chinese have no spaces, so runs of their letters, and their punctuation, are set apart by `_BREAK`.
@@ -33,6 +34,7 @@ _CALENDAR = frozenset(
     "Mon Tue Wed Thu Fri Sat Sun Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 )
 _PARAMETER = re.compile(r"[\d/\\@]|\w\.[a-z]{2,5}\.?$|^(?i:true|false|null)\.?$")
+_CODE = re.compile(rf"[\"']?([-#_A-Za-z]{{0,20}}){MASK}[\"'.]?")
 _UNIT = re.compile(r"(?:[KMGT]i?B|kB|B|bytes?|[mnuµ]?s|secs?|(?:milli)?seconds?|mins?|minutes?|hours?)\.?")
 _NUMBERED = re.compile(r"(?<![\w.+@%-])[\w.+@%-]*?\uff10[\w.+@%\uff10-]*+", re.ASCII)
 _WILDCARDS = re.compile(r"<\*>(?:[:/,;|=]+<\*>)+")
@@ -62,7 +64,7 @@ class Code(NamedTuple):
     number: int  # its place among the message's numbers
     position: int  # of its token
     offset: int  # how many numbers come before it in the token
-    text: str  # MASK, with any prefix such as ORA-
+    prefix: str  # such as a minus sign, or ORA-
 
 
 def mask(message: str) -> tuple[str, list[str]]:
@@ -108,8 +110,8 @@ def tokenize(masked: str) -> tuple[tuple[Token, ...], list[Code]]:
         else:
             tokens.append(Token(WILDCARD, text, value))
             offset = numbers
-        if tokens[-1].word == WILDCARD and atom.count(MASK) == 1 and "/" not in atom and len(atom) < 20:
-            codes.append(Code(numbers, len(tokens) - 1, numbers - offset, atom.strip("\"'.")))
+        if tokens[-1].word == WILDCARD and (code := _CODE.fullmatch(atom)):
+            codes.append(Code(numbers, len(tokens) - 1, numbers - offset, code[1]))
         if atom in _CALENDAR:
             dates.add(len(tokens) - 1)
         numbers, previous = numbers + atom.count(MASK), atom
