@@ -25,6 +25,8 @@ class Notes:
 
     _stored = "file _is_warning _counts _new _told"
 
+    faults: list[str] | None = None  # a list while the input is live
+
     def __init__(self) -> None:
         self.file = ""  # named in counts when there are several
         self._is_warning: dict[str, bool] = {}
@@ -38,11 +40,21 @@ class Notes:
     def warn(self, message: str) -> None:
         self._add(message, is_warning=True)
 
+    def fault(self, error: InputError) -> None:
+        """A line cannot be read. A file is refused, as it can be mended; live input goes on without the line."""
+        if self.faults is None:
+            raise error
+        self.faults.append(str(error))
+
     def count(self, what: str, first_line: int, lines: int = 1) -> None:
         total, place = self._counts.get(what) or (0, f"line {first_line}" + (f" of {self.file}" if self.file else ""))
         self._counts[what] = total + lines, place
         if total + lines >= 10 * self._told.get(what, 0) and what not in (BLANK_LINES, COMMENTS):
             self._tell(what)
+
+    def take_over(self, other: "Notes") -> None:
+        for message, is_warning in other._is_warning.items():
+            self._add(message, is_warning=is_warning)
 
     def say_counts(self) -> None:
         for what, (total, _) in self._counts.items():

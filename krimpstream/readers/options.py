@@ -9,13 +9,14 @@ from krimpstream._utils.options import check_choice, check_count
 from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError
 from krimpstream.readers.cells.times import DATE_ORDERS
-from krimpstream.readers.shapes.windows import Windows
 
 FORMATS = ("baskets", "long", "table", "onehot", "jsonl", "log")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " "}
 ROLES = ("transaction", "item", "time", "quantity", "label", "key")
 DEFAULT_BINS = 5
 MAX_BINS = 1000
+_WINDOW = re.compile(r"(\d{1,9}(?:\.\d{1,6})?)\s*(ms|s|sec|second|m|min|minute|h|hour|d|day|line|)s??", re.IGNORECASE)
+_MICROSECONDS = {"s": 10**6, "m": 60 * 10**6, "h": 3600 * 10**6, "d": 86400 * 10**6}
 
 
 @storable("read-options")
@@ -57,7 +58,7 @@ class ReadOptions:
         if self.header is not None and not isinstance(self.header, bool):
             raise InputError(f"header must be True, False or None, not {self.header!r}; title rows are found unaided")
         if self.log_window is not None:
-            Windows(self.log_window)
+            window_size(self.log_window)
             if self.transaction is not None:
                 raise InputError("--transaction and --log-window each say what a row is; give only one of them")
 
@@ -71,8 +72,14 @@ class ReadOptions:
                 raise InputError(f"--{name} names a column, but {reason}; drop the flag, or give --format or --header")
 
 
-def separator_name(separator: str) -> str:
-    return next((name for name, character in SEPARATORS.items() if character == separator), separator)
+def window_size(size: str) -> tuple[int, bool]:
+    """A window's width in lines or in microseconds, and whether it is the latter."""
+    match = _WINDOW.fullmatch(size.strip())
+    unit = match[2].lower() if match else ""
+    width = int(float(match[1]) * (1000 if unit == "ms" else _MICROSECONDS.get(unit[:1], 1))) if match else 0
+    if width < 1:
+        raise InputError(f"log_window must be a count of lines or a time such as 30s, 5min or 1h, not {size!r}")
+    return width, unit not in ("", "line")
 
 
 def compile_pattern(flag: str, pattern: str) -> re.Pattern[str]:

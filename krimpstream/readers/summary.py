@@ -26,6 +26,8 @@ def summarise(rows: Transactions) -> dict[str, Any]:
         "last_time": None if rows.times is None else rows.times.max().item().isoformat(),
         "labels": None if rows.labels is None else len(set(rows.labels)),
         "keys": None if rows.keys is None else len(set(rows.keys)),
+        "unit": rows._unit,
+        "columns": rows.source.columns,
         "options": rows.source.options,
         "notes": rows.source.notes,
     }

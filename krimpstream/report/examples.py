@@ -109,12 +109,13 @@ def _log_lines(rows: Transactions, wanted: set[int]) -> dict[int, str]:
 
 def _lines(file: str, encoding: str | None) -> Iterator[tuple[int, str]]:
     from krimpstream.readers.notes import Notes
-    from krimpstream.readers.sources.decoding import Decoder, numbered_lines, text_chunks
+    from krimpstream.readers.sources.decoding import Decoder, text_chunks
     from krimpstream.readers.sources.files import streams
 
     if Path(file).is_file():  # a pipe cannot be read twice
         for stream in streams(file, Notes()):
-            yield from numbered_lines(text_chunks(stream.file, Decoder(encoding), Notes()))
+            for chunk in text_chunks(stream.file, Decoder(encoding), Notes()):
+                yield from chunk.lines()
             return
 
 

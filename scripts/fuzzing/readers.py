@@ -17,7 +17,7 @@ from collections import Counter
 from typing import Any
 
 import krimpstream as ks
-from krimpstream.readers.live import LiveReader, MalformedLine
+from krimpstream.readers.live import LiveReader
 from krimpstream.readers.options import FORMATS
 from krimpstream.readers.sources import decoding
 from krimpstream.readers.syntax import delimited
@@ -35,6 +35,12 @@ SAMPLES = [
     ("fic-1.6\nmi: nR=2\n", "2: N N"),
     ("Sales\n\norder,date,shop,item,sku,qty\n", "N,2024-03-1N 10:0N,W,W,AN0,N"),
     ("order;date;time;item;qty\n", 'N;0N/0N/24;1N:00;"W";-N,5'),
+    ("year,month,day,hour,weekday,batch,store_id,store_name\n", "2024,N,1N,N,W,BN,N,W"),
+    ("date,time,total,rating\n", '"Mar 1N, 2024",N0N,NN,N.5'),
+    ("time,sku,name,Item #,order\n", '2024-03-1N 10:0N:0N Europe/Paris,SN,"W\\\\"",N,N'),
+    ("order,products\n", 'NNN,"N x W\nW (N)"'),
+    ("", "W,W,NaN,NaN\nW,W,W,NaN"),
+    ("", "commit abcdefN\nDate:   Fri Mar 1N 10:00:00 2024 +0N00\n\n    W\n\nsrc/W.py\nM\ta.py\n"),
     ("", "N\t4500N\tW\tN.N"),
     ("id,age,size,msg,class,date\n", "NNN,NN,N.NN,user N said W,W,N Jan 2024"),
     (",tea,jam,milk\n", "NN,1,0,N"),
@@ -99,22 +105,21 @@ def read_whole(data: bytes, name: str, options: dict[str, Any]) -> None:
         file.name = name
     rows = ks.read(files, **options)
     assert all(
-        column is None or len(column) == len(rows) for column in (rows.times, rows.lines, rows.labels, rows.keys)
+        column is None or len(column) == len(rows)
+        for column in (rows.times, rows.lines, rows.labels, rows.keys, rows._ids, rows._utc_offsets)
     )
     assert all(isinstance(item, str) and item.encode() for item in rows.vocabulary)
 
 
 def read_live(data: bytes, name: str, options: dict[str, Any], generator: random.Random) -> None:
     reader, lines = LiveReader(name=name, **options), data.splitlines(keepends=True)
-    saved_at, restarted_at = (generator.randint(0, 4 * len(lines)) for _ in range(2))
-    for number, line in enumerate(lines):
-        reader = from_bytes(to_bytes(reader)) if number == saved_at else reader
-        if number == restarted_at:
+    while lines:
+        size = generator.choice([1, 3, 30, 300])
+        reader.feed_many(lines[:size])
+        lines = lines[size:]
+        reader = from_bytes(to_bytes(reader)) if generator.random() < 0.1 else reader
+        if generator.random() < 0.05:
             reader.restart()
-        try:
-            reader.feed(line)
-        except MalformedLine:
-            continue
     reader.flush()
 
 

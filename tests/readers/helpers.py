@@ -29,8 +29,7 @@ def said(rows):
 
 def read_live(content, name="", **options):
     reader = LiveReader(name=name, **options)
-    records = [record for line in content.encode().splitlines(keepends=True) for record in reader.feed(line)]
-    return records + reader.flush()
+    return reader.feed_many(content.encode().splitlines(keepends=True)) + reader.flush()
 
 
 def baskets(count=40, seed=0):

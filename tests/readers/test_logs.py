@@ -183,7 +183,7 @@ def test_flags_that_cannot_work_are_refused(options):
 def test_json_logs_become_fields():
     entries = [
         {"ts": 1710496801 - number % 3, "level": "info", "msg": f"served order {number}", "http": {"status": 200}}
-        | {"request_id": f"r{number // 2}", "took": number * 1.5}
+        | {"request_id": f"r{number // 2}", "took": number * 37 % 100 * 1.5}
         for number in range(100)
     ]
     text = "".join(json.dumps(entry) + "\n" for entry in entries)

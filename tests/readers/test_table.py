@@ -38,7 +38,7 @@ def test_each_kind_of_column():
     assert len(values(rows, "height")) == 5
     assert all(36 <= count <= 44 for count in values(rows, "height").values())
     assert set(values(rows, "children")) == set("0123")
-    assert set(values(rows, "city")) == {"Rome", "Oslo", "NA"}
+    assert set(values(rows, "city")) == {"Rome", "Oslo", "NA", "(empty)"}
     assert "01007" in values(rows, "zip")
     assert (rows.labels.tolist(), rows.times) == (["a"] * 100 + ["b"] * 100, None)
     assert "binned the numeric columns age, height" in said(rows)
@@ -77,7 +77,7 @@ def test_a_cell_that_is_no_number_is_announced():
     records = people()
     records[5][3], records[6][3] = "about forty", "n/a"
     rows = read(joined(records))
-    assert values(rows, "age").total() == 198
+    assert (values(rows, "age").total(), values(rows, "age")["(empty)"]) == (199, 1)
     assert "such as 'about forty'" in said(rows)
 
 

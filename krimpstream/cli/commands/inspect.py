@@ -9,6 +9,7 @@ from krimpstream.cli.console import print_json
 from krimpstream.cli.reading import Files, ReadFlags, read_files
 
 SHOWN_ITEMS = 8
+SHOWN_COLUMNS = 60
 
 
 def command(
@@ -16,7 +17,7 @@ def command(
     reading: ReadFlags,
     json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Show how a file is read: its format, its size and its first rows."""
+    """Show how a file is read: its format, its size, what each column is, and its first rows."""
     from krimpstream.readers.summary import summarise
 
     summary = summarise(read_files(files, reading))
@@ -34,12 +35,24 @@ def _lines(summary: dict[str, Any]) -> list[str]:
     return [
         *(f"{name:<12} {value}" for name, value in facts.items()),
         "",
+        *_plan_lines(summary["columns"]),
         "commonest items",
         *(f"  {each['support'] / summary['rows']:6.1%}  {each['item']}" for each in summary["commonest"]),
         "",
         "first rows",
         *(f"  {number}  {_row_text(row)}" for number, row in enumerate(summary["head"])),
     ]
+
+
+def _plan_lines(columns: list[dict[str, str]]) -> list[str]:
+    shown = columns[:SHOWN_COLUMNS]
+    width = min(30, max((len(column["name"]) for column in shown), default=0))
+    lines = [
+        f"  {column['name']:<{width}.60}  {': '.join(filter(None, (column['role'], column['why'])))}"
+        for column in shown
+    ]
+    more = [f"  and {len(columns) - len(shown):,} more"] if len(columns) > len(shown) else []
+    return ["columns", *lines, *more, ""] if columns else []
 
 
 def _row_text(items: list[str]) -> str:

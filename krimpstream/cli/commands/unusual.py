@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from krimpstream._utils.text import printable
 from krimpstream.cli.console import print_json, progress
 from krimpstream.cli.reading import Files, ReadFlags, read_files
 from krimpstream.cli.values import TableFlags
 
 if TYPE_CHECKING:
     from krimpstream.codetables.unusual import UnusualRow
-    from krimpstream.transactions.rows import Source
+    from krimpstream.transactions import Transactions
 
 SHOWN_PARTS = 6
 
@@ -35,15 +36,19 @@ def command(
     with progress("compressing"):
         found = unusual(rows, usual, top=top, **tables.options())
     if json:
-        print_json({"rows": len(rows), "unusual": [row.to_dict() for row in found]})
+        described = [row.to_dict() | {"id": None if rows._ids is None else rows._ids[row.row]} for row in found]
+        print_json({"rows": len(rows), "unusual": described})
     else:
-        print("\n\n".join(_text(row, rows.source) for row in found))
+        print("\n\n".join(_text(row, rows) for row in found))
 
 
-def _text(row: "UnusualRow", source: "Source | None") -> str:
+def _text(row: "UnusualRow", rows: "Transactions") -> str:
     from krimpstream.report import words
 
-    place = words.place_text(row.row, row.line, source) + ("" if row.time is None else f", {words.time_text(row.time)}")
+    place = words.place_text(row.row, row.line, rows.source)
+    place += "" if row.time is None else f", {words.time_text(row.time)}"
+    if rows._ids is not None and (name := rows._ids[row.row]):
+        place = f"{'id' if rows._unit in ('rows', 'lines') else rows._unit[:-1]} {printable(name):.60}, {place}"
     lines = [f"{place}: {row.bits:,.1f} bits for {words.counted(len(row.items), 'item')}, score {row.score:.1f}"]
     lines += [f"{bits:8.1f}  {words.short_itemset(items)}" for items, bits in list(row.cover.items())[:SHOWN_PARTS]]
     if len(row.cover) > SHOWN_PARTS:

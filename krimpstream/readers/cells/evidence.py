@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby, pairwise
 
-from krimpstream.readers.cells.names import PERIOD, is_named, unnamed
+from krimpstream.readers.cells.names import CALENDAR_WORD, MEASURE_WORD, has_word, unnamed
 from krimpstream.readers.cells.numbers import is_missing, is_number
 from krimpstream.readers.cells.times import is_date
-from krimpstream.readers.syntax.blocks import Sample
+
+Sample = Mapping[str, Sequence[str]]  # the first cells of each column, on which the guesses rest
 
 _JUDGED_CELLS = 200
 _SERIAL = re.compile(r"[^\W\d]{0,12}[-_#/ ]?\d[-\d/_]*[A-Z]?|[-0-9a-f]{8,}")
@@ -73,14 +74,27 @@ def are_measures(rows: Sequence[Sequence[str]]) -> bool:
     return is_full and share(is_number, [cell for row in rows for cell in row]) > 0.5
 
 
+def numbers_runs(name: str, cells: Sequence[str], least_length: float) -> bool:
+    """Whether the cells are serial numbers, each on a few adjacent lines, as those of receipts are."""
+    if has_word(name, CALENDAR_WORD) or has_word(name, MEASURE_WORD) or len(cells) < 6:
+        return False
+    runs = sum(1 for _ in groupby(cells))
+    return (
+        3 <= runs <= 1.05 * len(set(cells))
+        and least_length <= len(cells) / runs <= 200
+        and share(is_serial, cells) > 0.9
+    )
+
+
+def spread(*columns: Sequence[str]) -> int:
+    """The number of distinct combinations of cells."""
+    return len(set(zip(*columns, strict=True)))
+
+
 def long_columns(sample: Sample) -> tuple[str, str] | None:
     """The transaction and the item column, where the names say nothing but the cells are plainly a till's lines."""
     for name, cells in list(sample.items())[:30]:
-        if is_named(name, PERIOD) or len(cells) < 6:
-            continue
-        runs = [len(list(run)) for _, run in groupby(cells)]
-        in_runs = len(runs) <= 1.05 * len(set(cells)) and len(runs) >= 3 and 1.3 <= len(cells) / len(runs) <= 200
-        if in_runs and share(is_serial, cells) > 0.9 and (item := _item_within(sample, name, runs)):
+        if numbers_runs(name, cells, 1.3) and (item := _item_within(sample, name)):
             return name, item
     return None
 
@@ -89,10 +103,11 @@ def _places(rows: Sequence[Sequence[str]]) -> Counter[str]:
     return Counter(cell for cell, _ in {(cell, place) for row in rows for place, cell in enumerate(row) if cell})
 
 
-def _item_within(sample: Sample, transaction: str, runs: list[int]) -> str | None:
+def _item_within(sample: Sample, transaction: str) -> str | None:
     groups = sample[transaction]
-    spread = {name: len(set(zip(groups, cells, strict=True))) for name, cells in sample.items()}
-    varying = [name for name in sample if spread[name] > 1.1 * len(runs)]
+    runs = [len(list(run)) for _, run in groupby(groups)]
+    spreads = {name: spread(groups, cells) for name, cells in sample.items()}
+    varying = [name for name in sample if spreads[name] > 1.1 * len(runs)]
     words = [name for name in varying if share(is_typed, sample[name]) < 0.5]
     if len(sample) > 2 and len(words) > 3:  # a table that is sorted by a number
         return None
@@ -102,8 +117,8 @@ def _item_within(sample: Sample, transaction: str, runs: list[int]) -> str | Non
     candidates = [
         name
         for name in words or (varying if may_be_numbers else [])
-        if spread[name] >= 0.85 * len(groups)
+        if spreads[name] >= 0.85 * len(groups)
         and (has_repeats(sample[name]) or len(groups) < 40)
         and (words or share(is_serial, sample[name]) == 1)
     ]
-    return min(candidates, key=lambda name: (share(is_serial, sample[name]) > 0.5, -spread[name]), default=None)
+    return min(candidates, key=lambda name: (share(is_serial, sample[name]) > 0.5, -spreads[name]), default=None)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
+from itertools import filterfalse
 
 from krimpstream.errors import InputError
 from krimpstream.readers.notes import listed
@@ -34,9 +35,7 @@ def _numbered(stems: str) -> str:
 
 
 def _unaccented(text: str) -> str:
-    return "".join(
-        character for character in unicodedata.normalize("NFKD", text) if not unicodedata.combining(character)
-    )
+    return "".join(filterfalse(unicodedata.combining, unicodedata.normalize("NFKD", text)))
 
 
 TRANSACTION = _pattern(
@@ -45,7 +44,15 @@ TRANSACTION = _pattern(
 )
 VISITOR = _pattern(_numbered("session|visit|customer|cust|member|user|client|cliente|kunden?|klant|shopper") + "|id")
 PLACE = _pattern(
-    _numbered("store|shop|branch|outlet|till|register|terminal|filiale|kasse|magasin|caisse|tienda|caja|loja|winkel")
+    _numbered(
+        "(?:sales?|pos|retail|cash)?(?:store|shop|branch|outlet|till|register|terminal)|filiale|kasse|magasin|caisse|"
+        "tienda|caja|loja|winkel"
+    )
+    + f"|(?:store|shop|branch|outlet)(?:{_NAME})"
+)
+ITEM_CODE = _pattern(
+    f"(?:{_NUMBER}){_OF}(?:{_PRODUCT})|(?:{_PRODUCT})s?(?:{_NUMBER}|sku)|"
+    + _numbered("stock|material|(?:variant)?sku|ean|upc|gtin|plu|asin|barcode|артикул")
 )
 # From the best name for a person to read to the worst.
 _ITEMS = (
@@ -55,7 +62,7 @@ _ITEMS = (
         "description|descr?|bezeichnung|beschreibung|designation|libelle|descripcion|descricao|descrizione|"
         "omschrijving|наименование"
     ),
-    _pattern(_numbered(f"{_PRODUCT}|stock|material|sku|ean|upc|gtin|plu|asin|barcode|артикул")),
+    ITEM_CODE,
 )
 ITEM_LIST = _pattern(
     f"(?:{_PRODUCT}|sku)(?:s|ids|names|list|sbought|spurchased)|basket|cart|itemset|transaction|goods|bought|purchases"
@@ -71,9 +78,20 @@ _WHEN = (
 TIME = _pattern(
     f"(?:{_SALE}|sales?|event|log|verkaufs|rechnungs|asc)?(?:{_WHEN}){{1,2}}(?:utc|ms|local)?|"
     f"(?:{_WHEN}){_OF}(?:{_SALE}|sale|vente|venta|venda)|(?:created|ordered|purchased|sold|occurred|logged)(?:at|on)?|"
-    "epoch|unixtime"
+    "epoch|unixtime|realtimetimestamp|timeunixnano"
 )
-PERIOD = _pattern("year|quarter|month|week|day|hour|age|jahr|monat|annee|mois|ano|mes")
+# The parts of a time, from the year to the second.
+TIME_PARTS = tuple(
+    _pattern(f"(.*?)(?:{words})")
+    for words in (
+        "year|yr|jahr|annee|ano|anno|jaar|年",
+        "(?<!of)month|mo|mnth|monat|mois|mes|mese|maand|月",
+        "dayofmonth|(?<!week)day|dom|(?<!wochen)tag|jour|dia|giorno|dag|日",
+        "hourofday|hour|hr|stunde|heure|hora|ora|uur|时|時",
+        "minute|min|minuto|分",
+        "second|sec|sekunde|秒",
+    )
+)
 LEVEL = _pattern("(?:log)?(?:level|lvl)(?:name)?|severity(?:text)?")
 MESSAGE = _pattern(
     "(?:log|event|error)?(?:message|msg)|log|event|content|text|body|(?:http|req|request)?(?:path|url|uri)"
@@ -83,9 +101,26 @@ _COMMON = _pattern(
     "name|class|label|type|category|price|amount|total|value|status|country|city|region|age|sex|gender|colou?r|size|"
     "preis|prix|precio"
 )
-_ID_WORDS = frozenset(["id", "uuid", "guid", "no", "nr", "key", "ref", "pid"])
-_CODE_WORDS = frozenset(
-    ["code", "status", "zip", "zipcode", "postcode", "plz", "port", "class", "type", "sku", "label", "phone"]
+# These are matched against single words of a name.
+CALENDAR_WORD = _pattern(
+    "(?:is|iso|fiscal)?(?:year|yr|fy|quarter|qtr|month|mnth|week|wk|day|hour|hr|minute){1,2}(?:of.+|name|num|no)?|"
+    "(?:is)?(?:weekend|holiday|workday|workingday)|dow|doy|season|daypart|period|semester|jahr|quartal|monat|woche|kw|"
+    "wochentag|stunde|annee|trimestre|mois|semaine|jour|heure|ano|mes|semana|dia|hora"
+)
+DATE_WORD = _pattern("date|timestamp|datetime|datum|fecha")
+TIME_WORD = _pattern("date|time|timestamp|datetime|ts|dt|utc|epoch|at|datum|fecha")
+LATER_WORD = _pattern("end|ended|closed?|updated?|modified|last|ship|shipped|shipping|delivery|delivered")
+ATTRIBUTE_WORD = _pattern("(?:dateof)?birth(?:day|date)?|born|dob|geburts.*|naissance|nacimiento|expir.*|due|until")
+NAME_WORD = _pattern(_NAME)
+STAGE_WORD = _pattern("version|release|build|revision|firmware|class|label|target")
+MEASURE_WORD = _pattern(
+    "age|price|amount|total|cost|fare|count|quantity|qty|size|length|weight|height|duration|distance|delay|latency|"
+    "score|percent|pct|ms|bytes|(?:second|minute|hour|day|week|month|year)s"
+)
+_ID_WORD = _pattern("id|uuid|guid|no|nr|key|ref|pid")
+_CODE_WORD = _pattern(
+    "code|status|zip|zipcode|postcode|plz|port|class|type|sku|label|phone|district|ward|precinct|beat|zone|region|"
+    "department|dept|category|group|route|station|gate|room|account|version"
 )
 
 
@@ -114,13 +149,23 @@ def are_log_fields(names: Collection[str]) -> bool:
     return bool(named(names, LEVEL) and named(names, MESSAGE))
 
 
+def has_word(name: str, word: re.Pattern[str]) -> bool:
+    return any(map(word.fullmatch, _words(name)))
+
+
 def is_id_name(name: str) -> bool:
-    return _last_word(name) in _ID_WORDS or is_named(name, ROW_NUMBER) or is_named(name, TRANSACTION)
+    return bool(_ID_WORD.fullmatch(_words(name)[-1])) or is_named(name, ROW_NUMBER) or is_named(name, TRANSACTION)
 
 
 def is_code_name(name: str) -> bool:
     """Whether numbers under this name are names themselves, which it makes no sense to bin."""
-    return _last_word(name) in _ID_WORDS | _CODE_WORDS or any(is_named(name, role) for role in (PLACE, LEVEL, VISITOR))
+    is_code = _ID_WORD.fullmatch(_words(name)[-1]) or _CODE_WORD.fullmatch(_words(name)[-1])
+    return bool(is_code) or any(is_named(name, role) for role in (PLACE, LEVEL, VISITOR))
+
+
+def subject(name: str) -> str:
+    """What a column of codes or of names is about: "store" for store_id and for StoreName."""
+    return re.sub(f"(?:{_NUMBER}|{_NAME})$", "", plain_name(name))
 
 
 def item_columns(sample: Mapping[str, Sequence[str]]) -> list[str]:
@@ -181,6 +226,5 @@ def unnamed(number: int) -> str:
     return f"column{number}"
 
 
-def _last_word(name: str) -> str:
-    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name[-200:])
-    return words[-1].lower() if words else ""
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", _unaccented(name[-200:]))] or [""]

@@ -1,31 +1,14 @@
-"""Numbers as people write them: 1,234.5 and 1.234,5, (3) and 3-, with a currency or a unit."""
+"""Numbers as people write them: 1,234.5 and 1.234,5, (3) and 3-, with a currency or a unit; and flags."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
 
-MISSING = frozenset(
-    [
-        "",
-        "?",
-        "-",
-        "--",
-        ".",
-        "na",
-        "n/a",
-        "nan",
-        "null",
-        "none",
-        "nil",
-        "<na>",
-        "nat",
-        "\\n",
-        "inf",
-        "-inf",
-        "infinity",
-    ]
-)
+_MISSING = re.compile(r"|\?|--?|\.|n/?a|nan|nat|null|none|nil|<na>|\\n|-?inf|infinity|#.*([!?#]|/a)", re.IGNORECASE)
+_YES = re.compile("1([.,]0)?|true|t|yes|y|x|✓|✔|wahr|ja|vrai|oui|verdadero|sí", re.IGNORECASE)
+_NO = re.compile("0([.,]0)?|false|f|no|n|falsch|nein|faux|non|falso", re.IGNORECASE)
+NO_MARK = -1
 _CURRENCY = r"(?:[$€£¥₹₽₩]|R\$|US\$|EUR|USD|GBP|CHF)"
 _DRESSED = re.compile(
     rf"(?P<sign>[-+(]?) ?{_CURRENCY}? ?(?P<inner>-?)(?P<digits>[\d.,][\d.,' ]*?)(?P<power>[eE][-+]?\d{{1,3}})?"
@@ -75,8 +58,19 @@ def has_decimal_comma(cells: Iterable[str], otherwise: bool) -> bool:
 
 def is_missing(cell: str) -> bool:
     """Whether the cell stands for "no value" where a number or a time is due. As an item, NA is just a name."""
-    return cell.lower() in MISSING or (cell.startswith("#") and cell.endswith(("!", "?", "/A", "#")))
+    return len(cell) <= _LONGEST and _MISSING.fullmatch(cell) is not None
 
 
 def is_number(cell: str) -> bool:
     return parse_number(cell) is not None
+
+
+def is_flag(cell: str) -> bool:
+    return bool(_YES.fullmatch(cell) or _NO.fullmatch(cell)) or is_missing(cell)
+
+
+def mark(cell: str) -> int:
+    """In one-hot data, 1 if the cell says that its item is present, 0 if absent, and otherwise `NO_MARK`."""
+    if is_flag(cell):
+        return int(_YES.fullmatch(cell) is not None)
+    return NO_MARK if (number := parse_number(cell)) is None else int(number > 0)

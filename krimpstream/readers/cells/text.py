@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream.readers.cells.names import item_columns
+from krimpstream.readers.cells.names import ITEM_CODE, is_named, item_columns
 
 # A cell that held a list, in JSON or a frame, has this before each of its elements.
 LIST_MARK = "\ue000"
@@ -38,6 +38,8 @@ def cell_text(value: Any) -> str:
         return ""
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
+    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
+        return f"{value.to_integral_value():f}"  # a float would round a long id
     if isinstance(value, float | np.floating | Decimal):
         return number_text(float(str(value)))
     if isinstance(value, list | tuple | set | frozenset | np.ndarray):
@@ -81,5 +83,7 @@ def _element_text(element: Any) -> str:
     if not isinstance(element, Mapping):
         return cell_text(element).replace(LIST_MARK, " ")
     fields = {str(name): [cell_text(value)] for name, value in element.items()}
-    names = item_columns(fields) or [name for name in ("name", "title", "id") if name in fields]
+    names = [name for name in item_columns(fields) if not is_named(name, ITEM_CODE)]
+    names += [name for name in fields if name.lower() in ("name", "title") and fields[name][0]]
+    names += item_columns(fields) + [name for name in fields if name == "id"]
     return fields[names[0]][0] if names else " ".join(f"{name}={cells[0]}" for name, cells in sorted(fields.items()))

@@ -1,69 +1,73 @@
-"""One date or time, in the usual spellings, as microseconds since 1970. Times with an offset become UTC."""
+"""One date or time, in the usual spellings, as microseconds since 1970. Times with a zone become UTC.
+
+ISO 8601 goes to `datetime`. Any other text is split at its time of day; dateutil and zoneinfo read the date and the
+zone. dateutil is slow, but a column has few distinct dates, so its answers are cached.
+"""
 
 import re
-from datetime import UTC, datetime, timedelta
+from collections.abc import Sequence
+from datetime import datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 EPOCH = datetime(1970, 1, 1)
-DAY = 86_400 * 10**6
+SECOND = 10**6
+DAY = 86_400 * SECOND
 _MICROSECOND = timedelta(microseconds=1)
-_LATEST = (datetime.max - EPOCH) // _MICROSECOND
-_EARLIEST = (datetime.min - EPOCH) // _MICROSECOND
+_EARLIEST, _LATEST = ((moment - EPOCH) // _MICROSECOND for moment in (datetime.min, datetime.max))
 _LONGEST = 80
 _SERIAL_OF_1970 = 25_569
 
 # Each month in English, German, French, Spanish, Italian, Portuguese and Dutch. Any start of three letters will do.
 _MONTH_NAMES = (
-    "january januar jänner janvier enero gennaio janeiro januari",
-    "february februar février fevrier febrero febbraio fevereiro februari",
-    "march märz maerz mrz mars marzo março maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august août aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember décembre decembre diciembre dicembre dezembro",
+    "january januar jänner janvier enero gennaio janeiro januari,february februar février fevrier febrero febbraio "
+    "fevereiro februari,march märz maerz mrz mars marzo março maart mrt,april avril abril aprile,may mai mayo maggio "
+    "maio mei,june juni juin junio giugno junho,july juli juillet julio luglio julho,august août aout agosto augustus,"
+    "september septembre septiembre settembre setembro,october oktober octobre octubre ottobre outubro,november "
+    "novembre noviembre novembro,december dezember décembre decembre diciembre dicembre dezembro"
 )
-MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in range(3, len(name) + 1)
-}
+_MONTHS = [names.split() for names in _MONTH_NAMES.split(",")]
+MONTHS = {name[:end]: month for month, names in enumerate(_MONTHS, 1) for name in names for end in range(3, 11)}
+# Hours ahead of UTC. The American names are those of RFC 5322. Others that several zones share, as IST, are left out.
+_ZONES = (
+    "Z 0 UT 0 UTC 0 GMT 0 WET 0 WEST 1 BST 1 CET 1 MEZ 1 CEST 2 MESZ 2 EET 2 EEST 3 SAST 2 MSK 3 SGT 8 HKT 8 AWST 8 "
+    "JST 9 KST 9 ACST 9.5 ACDT 10.5 AEST 10 AEDT 11 NZST 12 NZDT 13 BRT -3 EDT -4 EST -5 CDT -5 CST -6 MDT -6 MST -7 "
+    "PDT -7 PST -8 AKDT -8 AKST -9 HST -10"
+)
+_ZONE_HOURS = {name: float(hours) for name, hours in re.findall(r"(\S+) (\S+)", _ZONES)}
 
-_NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
-_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?"
-_YEAR = r"(?P<year>\d{4}|\d\d)"
-_CLOCK = (
-    r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d?)(?:[:.](?P<second>\d\d?)(?:[.,:](?P<fraction>\d{1,9}))?)?|(?= ?[ap]m))"
-    r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
+_TIMED = re.compile(
+    r"(.{3,}?\d[日일.]?)(?:[-T_:]|[ ,@]+(?:at |um |- )?)(\d\d?)"
+    r"(?:[:.h](\d\d?)(?:[:.](\d\d?)(?:([.,:])(\d{1,9}))?)?(?![\d.:])|(?= ?[ap]m))(?: ?([ap])\.? ?m\b\.?)?(.*)",
+    re.IGNORECASE,
 )
-_ZONE = r"(?: ?(?P<zone>[a-z]{1,5}))?(?: ?(?P<offset>[-+]\d\d?(?::?\d\d)?))?(?: \(?[a-z ]{3,40}\)?)?"
-_THEN_CLOCK = rf"(?:(?:[-T_:]|,? +(?:at |um |- )?){_CLOCK}{_ZONE})?"
+_COMPACT = re.compile(r"((?:19|20)\d{6}|\d{6}(?= \d{6}))[-T_ ]?(\d\d)(\d\d)(\d\d)?((?:\.\d+)?(?:[^\d.,].*)?)")
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? +)??"
-_SPELLINGS = [
-    re.compile(spelling, re.IGNORECASE)
-    for spelling in (
-        rf"(?P<year>\d{{4}})[-/.年년] ?(?P<month>\d\d?)[-/.月월] ?{_DAY}[日일.]?{_THEN_CLOCK}",
-        rf"{_WEEKDAY}(?P<first>\d\d?)[-/.] ?(?P<middle>\d\d?)[-/.] ?{_YEAR}{_THEN_CLOCK}",
-        rf"{_WEEKDAY}{_DAY}\.?[-/ ]?(?:de |of )?{_NAME}[-/, ]*(?:de )?{_YEAR}{_THEN_CLOCK}",
-        rf"{_WEEKDAY}{_NAME}[-/ ]+{_DAY}[-/, ]+{_YEAR}{_THEN_CLOCK}",
-        rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>\d{{4}})",
-        rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ]+{_DAY}{_THEN_CLOCK}",
-        rf"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d){_THEN_CLOCK}",
-        r"(?P<year>(?:19|20)\d\d|\d\d(?=\d{4} ))(?P<month>\d\d)(?P<day>\d\d)[-T_ ]?"
-        rf"(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?{_ZONE}",
-        r"(?P<year>(?:19|20)\d\d)[-/](?P<month>\d\d)",
-        rf"{_NAME}[- ](?P<year>(?:19|20)\d\d)",
-    )
-]
+_THREE_NUMBERS = re.compile(rf"{_WEEKDAY}(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{{4}}|\d\d)(?!\d)")
+_YEAR_FIRST = re.compile(rf"{_WEEKDAY}(\d{{4}}[-/.] ?\d\d?[-/.] ?\d\d?|(19|20)\d\d([-/]\d\d?|\d{{4}}))\.?")
+_NAMED_MONTH = re.compile(rf"{_WEEKDAY}(\d{{1,4}}\.?[-/ ]?|)([^\W\d_]{{3,10}})\.?([-/, ]*\d+(?:[-/, ]+\d+)?)")
+_FILLERS = re.compile(r"(?<=\d)(st|nd|rd|th|er|[日일])|\b(de|of) ", re.IGNORECASE)
 _NUMBER = re.compile(r"\d{5,19}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?")
 _NO_DATE = re.compile(r"\D*|-?\d+([.,]\d+)?|\d\d?\.\d\.\d\d|\d\.\d\d?\.\d\d")  # words, numbers, versions
-_ONLY_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]\.?m\.?)?", re.IGNORECASE)
-_NEEDS_ORDER = re.compile(rf"{_WEEKDAY}\d\d?[-/.] ?\d\d?[-/.] ?\d\d")
+_ONLY_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]\.?m\.?)?( ?(Z|[-+]\d\d:?\d\d))?", re.IGNORECASE)
+
+
+def parse_zoned(text: str, order: str = "dmy") -> tuple[int, int | None] | None:
+    """The time that the text spells, and the seconds that its zone is ahead of UTC if it has one; or None."""
+    if len(text) > _LONGEST:
+        return None
+    try:
+        moment = _moment(text, order)
+    except (ValueError, OverflowError):
+        moment = None
+    if moment is None:
+        number = _from_number(text) if _NUMBER.fullmatch(text) else None
+        return None if number is None else (number, None)
+    if (ahead := moment.utcoffset()) is None:
+        return (moment - EPOCH) // _MICROSECOND, None
+    time = (moment.replace(tzinfo=None) - EPOCH - ahead) // _MICROSECOND
+    return (time, int(ahead.total_seconds())) if _EARLIEST <= time <= _LATEST else None
 
 
 def parse_time(text: str, order: str = "dmy") -> int | None:
@@ -72,18 +76,21 @@ def parse_time(text: str, order: str = "dmy") -> int | None:
     >>> [str(as_datetime(parse_time(text))) for text in ("31 Jan 2024", "1.2.24 3:04 pm", "45322.5")]
     ['2024-01-31 00:00:00', '2024-02-01 15:04:00', '2024-01-31 12:00:00']
     """
-    if len(text) > _LONGEST:
-        return None
-    if text[4:5] == "-" == text[7:8] and text[10:11] in " T":
-        try:
-            moment = datetime.fromisoformat(text)
-            return ((moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment) - EPOCH) // _MICROSECOND
-        except (ValueError, OverflowError):
-            pass
-    for spelling in _SPELLINGS:
-        if (match := spelling.fullmatch(text)) and (time := _from_fields(match.groupdict(), order)) is not None:
-            return time
-    return _from_number(float(text.replace(",", "."))) if _NUMBER.fullmatch(text) else None
+    return None if (zoned := parse_zoned(text, order)) is None else zoned[0]
+
+
+def time_text(cells: Sequence[str], *, hhmm: bool = False) -> str:
+    """A time whose parts stand in several columns, as one text. With `hhmm`, a time of day of 905 is 9:05.
+
+    >>> time_text(["2024", "3", "15", "9", "5"]), time_text(["15.03.2024", "905"], hhmm=True)
+    ('2024-3-15 9:5', '15.03.2024 09:05')
+    """
+    cells = [cell.removesuffix(".0") for cell in cells]
+    count = 1 if len(cells[0]) > 4 and not cells[0].isalpha() else 3
+    date, clock = "-".join(filter(None, cells[:count])), ":".join(filter(None, cells[count:]))
+    if clock.isdigit():
+        clock = f"{clock[:-2]:0>2}:{clock[-2:]:0>2}" if hhmm else f"{clock}:00"
+    return f"{re.sub('[ T]00:00:00[.0]*$', '', date)} {clock}" if clock else date
 
 
 def as_datetime(time: int) -> datetime:
@@ -91,7 +98,8 @@ def as_datetime(time: int) -> datetime:
 
 
 def needs_order(text: str) -> bool:
-    return _NEEDS_ORDER.match(text) is not None
+    start = clock.end() + 1 if text[2:3] == ":" and (clock := _ONLY_CLOCK.match(text)) else 0
+    return text[4:5] + text[7:8] != "--" and _THREE_NUMBERS.match(text, start) is not None
 
 
 def is_date(text: str) -> bool:
@@ -105,45 +113,77 @@ def is_clock(text: str) -> bool:
     return _ONLY_CLOCK.fullmatch(text) is not None
 
 
-def _from_fields(fields: dict[str, str | None], order: str) -> int | None:
-    year, month, day = _date_fields(fields, order)
-    hour = int(fields.get("hour") or 0)
-    if half := fields.get("half"):
-        hour = hour % 12 + (12 if half in "pP" else 0)
-    fraction = int((fields.get("fraction") or "").ljust(6, "0")[:6])
-    try:
-        moment = datetime(year, month, day, hour, int(fields.get("minute") or 0), int(fields.get("second") or 0))
-    except ValueError:
+def _moment(text: str, order: str) -> datetime | None:
+    if text[4:5] == "-" == text[7:8] and text[10:11] in " T" and text[19:20] != ":":
+        try:
+            return datetime.fromisoformat(text)
+        except ValueError:
+            pass
+    if compact := _COMPACT.fullmatch(text):
+        text = "20" * (len(compact[1]) == 6) + "{} {}:{}:{}{}".format(*compact.groups("00"))
+    elif text.isdigit() and len(text) != 8:
         return None
-    time = (moment - EPOCH) // _MICROSECOND + fraction - _offset(fields.get("offset"))
-    return time if _EARLIEST <= time <= _LATEST else None
+    elif (clock := _ONLY_CLOCK.match(text)) and text[clock.end() : clock.end() + 1] in (" ", ","):
+        text = f"{text[clock.end() :].lstrip(', ')} {clock[0]}"
+    if not (timed := _TIMED.fullmatch(text)):
+        return _midnight(text, "", order)
+    date, hours, minute, second, mark, fraction, half, rest = timed.groups("")
+    hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
+    microsecond = 1000 * int(fraction) if mark == ":" and len(fraction) <= 3 else int(fraction.ljust(6, "0")[:6])
+    if (day := _midnight(date, rest, order)) is None or hour > 24:
+        return None
+    moment = datetime(
+        day.year, day.month, day.day, hour % 24, int(minute or 0), int(second or 0), microsecond, day.tzinfo
+    )
+    return moment + timedelta(days=1) if hour == 24 else moment
 
 
-def _date_fields(fields: dict[str, str | None], order: str) -> tuple[int, int, int]:
-    year, month, day = fields["year"] or "", fields.get("month"), fields.get("day") or "1"
-    if first := fields.get("first"):
-        day, month = first, fields["middle"]
-        if order == "mdy":
-            day, month = month or "", day
-        elif order == "ymd":
-            year, day = first, year
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
-    return century + int(year), int(month) if month else MONTHS.get((fields["name"] or "").lower(), 0), int(day)
+@lru_cache(maxsize=1 << 14)
+def _midnight(date: str, rest: str, order: str) -> datetime | None:
+    """The start of a day, from the text before its time of day and the text after, which may hold a zone and a year."""
+    if year := re.search(r" (19|20)\d\d(?= |$)", rest):
+        date, rest = date + year[0], rest.replace(year[0], "", 1)
+    try:
+        day = _day(re.sub("[年년月월] ?", "-", _FILLERS.sub("", date)), order)
+        return day and day.replace(tzinfo=_zone(rest))
+    except (ValueError, OverflowError, KeyError, OSError):  # the last two for a zone that zoneinfo lacks
+        return None
 
 
-def _offset(text: str | None) -> int:
-    if not text:
-        return 0
-    digits = text[1:].replace(":", "")
-    minutes = int(digits) * 60 if len(digits) <= 2 else int(digits[:-2]) * 60 + int(digits[-2:])
-    return minutes * 60 * 10**6 * (-1 if text[0] == "-" else 1)
+def _day(date: str, order: str) -> datetime | None:
+    if numbers := _THREE_NUMBERS.fullmatch(date):  # dateutil would swap day and month unasked
+        directives = " ".join(f"%{part}" for part in order).replace("y", "Y" if len(numbers[3]) == 4 else "y")
+        return datetime.strptime(" ".join(numbers.groups()), directives)
+    named = _NAMED_MONTH.fullmatch(date)
+    if named and named[2].lower() in MONTHS:
+        date = f"{named[1].strip('-/. ')} {_MONTHS[MONTHS[named[2].lower()] - 1][0]} {re.sub('[-/,]', ' ', named[3])}"
+    elif year_first := _YEAR_FIRST.fullmatch(date):
+        date = year_first[1]
+    else:
+        return None
+    from dateutil.parser import parse
+
+    day = parse(date, default=datetime.min, yearfirst=not named)
+    return day if day.year >= 1000 else None
 
 
-def _from_number(number: float) -> int | None:
+def _zone(text: str) -> tzinfo | None:
+    if offset := re.match(r" ?[A-Za-z]{0,5} ?([-+])(\d\d?):?(\d\d)?(?!\d)", text):
+        return timezone(int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+    name = text.rpartition("[")[2].strip(" ]()") if text[:1] != "Z" else "Z"
+    if re.fullmatch(r"[A-Za-z]+(/[\w+-]+)+", name):
+        return ZoneInfo(name)
+    if not re.fullmatch("[A-Za-z ()]*", name):
+        raise ValueError(text)
+    return timezone(timedelta(hours=_ZONE_HOURS[name.upper()])) if name.upper() in _ZONE_HOURS else None
+
+
+def _from_number(text: str) -> int | None:
     """A spreadsheet's count of days, or Unix time in any unit. Their plausible ranges do not overlap."""
+    number = int(text) if text.isdigit() else float(text.replace(",", "."))
     if _SERIAL_OF_1970 <= number < 73_000:
-        return round((number - _SERIAL_OF_1970) * 86_400) * 10**6
+        return round((number - _SERIAL_OF_1970) * 86_400) * SECOND
     for per_second in (1, 10**3, 10**6, 10**9):
         if 3e8 <= number / per_second < 4.2e9:
-            return round(number * (10**6 / per_second))
+            return round(number * (SECOND // per_second)) if per_second <= SECOND else int(number // 1000)
     return None

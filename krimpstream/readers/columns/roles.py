@@ -7,39 +7,63 @@ from itertools import pairwise
 from krimpstream.errors import InputError
 from krimpstream.readers.cells import names as naming
 from krimpstream.readers.cells.evidence import (
+    Sample,
     are_measures,
     has_repeats,
     holds_baskets,
     is_serial,
+    is_typed,
     long_columns,
     numbered_tail,
+    numbers_runs,
     share,
+    spread,
 )
-from krimpstream.readers.cells.numbers import is_number
-from krimpstream.readers.cells.text import LIST_MARK, is_bracketed
-from krimpstream.readers.cells.times import is_clock, is_date, parse_time
+from krimpstream.readers.cells.numbers import NO_MARK, is_flag, is_number, mark
+from krimpstream.readers.cells.text import LIST_MARK, cell_items, is_bracketed
 from krimpstream.readers.columns.plan import Plan
+from krimpstream.readers.columns.rules import ITEM, Rule
+from krimpstream.readers.columns.timing import is_hhmm, time_columns
 from krimpstream.readers.notes import Notes, listed, quoted
 from krimpstream.readers.options import ROLES, ReadOptions
-from krimpstream.readers.shapes.onehot import flag_columns, is_flag
-from krimpstream.readers.syntax.blocks import Sample
+
+JUDGED_RECORDS = 100  # for what must be the same in a file and in live input
+_QUANTITIES = (
+    r"^\d+(?:[.,]\d+)? ?(?:[x*] |×) *| (?:x|×|\*) ?\d+$",
+    r" ?\((?:(?i:qty):? ?|x ?)?\d+\)$| ?[:=*] ?\d+$",
+    r"^\d+ +",
+)
 
 
-def guess_plan(sample: Sample, options: ReadOptions, notes: Notes) -> Plan:
-    plan = Plan("table", decimal_comma=options.separator == ";")
+def guess_plan(
+    sample: Sample, options: ReadOptions, notes: Notes, *, is_log: bool = False, is_sparse: bool = False
+) -> Plan:
+    plan = Plan("table", list(sample), bins=options.bins, decimal_comma=options.separator == ";")
     for role in ROLES:
         setattr(plan, role, naming.find_columns(role, getattr(options, role), sample))
     plan.ignore = [name for each in options.ignore for name in naming.find_columns("ignore", each, sample)]
     plan.keep = [name for each in options.keep for name in naming.find_columns("keep", each, sample)]
-    if not plan.time:
-        plan.time = _time_columns(_free(sample, plan))
-    is_log = naming.are_log_fields(sample) or options.format == "log"
-    plan.shape = _shape(sample, plan, options.format if options.format not in ("jsonl", "log") else None, is_log, notes)
-    plan.sort = bool(plan.time) and (options.time is not None or not is_log)
-    if plan.shape == "table" and options.time is None and plan.time and not _orders_rows(plan.time[0], sample):
-        plan.time, plan.sort = [], False
+    plan.is_log = is_log or naming.are_log_fields(sample) or options.format == "log"
+    free = _free(sample, plan)
+    if not plan.time and not _are_flags(free, 1):
+        plan.time = time_columns(
+            {name: sample[name] for name in sample if name in free or name in plan.transaction}, notes
+        )
+    plan.hhmm = len(plan.time) > 1 and is_hhmm(sample[plan.time[-1]]) and len(plan.time) != 3
+    plan.shape = _shape(sample, plan, options.format if options.format not in ("jsonl", "log") else None, notes)
+    free = _free(sample, plan)
+    if plan.shape in ("long", "baskets"):
+        plan.rules = {name: plan.rules.get(name) or Rule(name, ITEM) for name in plan.item_columns(sample)}
+    if plan.shape == "table":
+        plan.codes = _codes_of_names(free)
+        first = {name: cells[:JUDGED_RECORDS] for name, cells in sample.items()}
+        least = 0.7 if is_sparse else 0.2  # in JSON, each kind of record has fields of its own
+        plan.dense = [name for name, cells in first.items() if sum(map(bool, cells)) >= least * len(cells)]
     if plan.transaction:
         _complete_transactions(sample, plan, options, notes)
+    else:
+        ids = naming.named(free, naming.TRANSACTION) + [name for name in free if naming.plain_name(name) == "id"]
+        plan.id = [name for name in ids if all(free[name]) and not has_repeats(free[name])][:1]
     return plan
 
 
@@ -48,11 +72,13 @@ def _free(sample: Sample, plan: Plan) -> Sample:
     return {name: cells for name, cells in sample.items() if name not in taken}
 
 
-def _shape(sample: Sample, plan: Plan, wanted: str | None, is_log: bool, notes: Notes) -> str:
+def _shape(sample: Sample, plan: Plan, wanted: str | None, notes: Notes) -> str:
     """The shape, with the columns that it needs filled into the plan."""
     if wanted == "table":
         return wanted
-    is_other = is_log or _are_flags(_free(sample, plan))  # whose names may include "order" or "item" by chance
+    is_other = plan.is_log or _are_flags(
+        _free(sample, plan), 0.8
+    )  # whose names may include "order" or "item" by chance
     if wanted in (None, "baskets", "long") and (wanted or plan.item or not is_other):
         if wanted != "long" and _find_lists(sample, plan):
             return "baskets"
@@ -65,7 +91,7 @@ def _shape(sample: Sample, plan: Plan, wanted: str | None, is_log: bool, notes: 
         if not plan.item:
             raise InputError(f"no column of {listed(list(sample))} is left for the items; name one with --item")
         return "baskets"
-    flags = flag_columns(free, insist=wanted == "onehot")
+    flags = _flag_columns(free, has_time=bool(plan.time), insist=wanted == "onehot")
     if not flags and wanted != "onehot":
         return "table"
     if others := [name for name in free if name not in flags and any(free[name])]:
@@ -74,61 +100,45 @@ def _shape(sample: Sample, plan: Plan, wanted: str | None, is_log: bool, notes: 
     return "onehot"
 
 
-def _are_flags(sample: Sample) -> bool:
-    return sum(any(cells) and all(map(is_flag, set(cells))) for cells in sample.values()) >= max(3, 0.8 * len(sample))
+def _are_flags(sample: Sample, least: float) -> bool:
+    flags = sum(any(cells) and all(map(is_flag, set(cells))) for cells in sample.values())
+    return flags >= max(3, least * len(sample))
 
 
-def _time_columns(sample: Sample) -> list[str]:
-    """The likeliest column of dates, and the column of times of day that goes with it."""
-    ranks = {}
+def _flag_columns(sample: Sample, *, has_time: bool = False, insist: bool = False) -> list[str]:
+    """The columns of flags or quantities, or none if the sample is better read as a table."""
+    marks = {}
     for name, cells in sample.items():
-        usual = naming.is_named(name, naming.TIME)
-        if share(is_date, cells[:50]) > 0.6 or (usual and share(parse_time, cells) > 0.9):
-            ranks[name] = (
-                not usual,
-                2 * sum(map(bool, cells)) < len(cells),
-                not _is_ordered(cells),
-                -len(max(cells, key=len)),
-            )
-    if not ranks:
+        is_id = naming.is_id_name(name) or name == naming.unnamed(1) or naming.is_named(name, naming.VISITOR)
+        is_id |= len(set(cells)) == len(cells) >= 20 or (has_time and naming.has_word(name, naming.CALENDAR_WORD))
+        if not is_id or all(map(is_flag, set(cells))):
+            marks[name] = list(map({cell: mark(cell) for cell in set(cells)}.__getitem__, cells))
+    usable = [name for name in marks if marks[name].count(NO_MARK) <= len(marks[name]) // 20]
+    if insist or len(usable) < 2:
+        return usable if insist else []
+    size = sum(len(marks[name]) for name in usable)
+    density = sum(marks[name].count(1) for name in usable) / size
+    if len(usable) < len(marks) and (len(usable) < 0.8 * len(marks) or density > 0.35):
         return []
-    dates = min(ranks, key=ranks.__getitem__)
-    clocks = [name for name, cells in sample.items() if share(is_clock, cells[:50]) > 0.9]
-    clocks = naming.named(clocks, naming.TIME) or [name for name in clocks if (dates, name) in pairwise(sample)]
-    at_midnight = share(lambda cell: ":" not in cell or cell.endswith("00:00:00"), sample[dates]) > 0.9
-    return [dates, *clocks[:1]] if at_midnight else [dates]
-
-
-def _is_ordered(cells: Sequence[str]) -> bool:
-    readings = [[time for cell in cells[:300] if (time := parse_time(cell, order))] for order in ("dmy", "mdy")]
-    return any(_mostly_monotone(times) for times in readings if len(times) == max(map(len, readings)))
-
-
-def _mostly_monotone(times: list[int]) -> bool:
-    steps = [later > earlier for earlier, later in pairwise(times) if later != earlier]
-    return not steps or not 0.1 < sum(steps) / len(steps) < 0.9
-
-
-def _orders_rows(name: str, sample: Sample) -> bool:
-    """A table's column of dates may be dates of birth, which say nothing of the stream's order."""
-    return naming.is_named(name, naming.TIME) or _is_ordered(sample[name])
+    if all(is_flag(cell) or not is_number(cell) for name in usable for cell in set(sample[name])):
+        return usable if density else []
+    with_gaps = sum(marks[name].count(0) >= 0.2 * len(marks[name]) for name in usable)
+    densest = 0.5 if size > 100 else 0.7  # denser whole numbers are likelier to be ratings than quantities
+    return usable if density <= densest and with_gaps >= 0.75 * len(usable) else []
 
 
 def _find_lists(sample: Sample, plan: Plan) -> bool:
     """Look for a column whose cells list items, or for numbered columns of one item each."""
     free = _free(sample, plan)
-    candidates = plan.item or naming.named(free, naming.ITEM_LIST) + list(free)
-    for name in candidates:
-        cells = sample[name]
+    for name in plan.item or naming.named(free, naming.ITEM_LIST) + list(free):
         expected = bool(plan.item) or naming.is_named(name, naming.ITEM_LIST)
         may_be_basket = expected or (len(free) <= 3 and naming.plain_name(name) not in ("tags", "labels"))
-        if may_be_basket and share(lambda cell: cell.startswith(LIST_MARK), cells) > 0.5:
+        is_list = may_be_basket and share(lambda cell: cell.startswith(LIST_MARK), sample[name]) > 0.5
+        if (separator := "" if is_list else _list_separator(name, sample, plan, expected)) is not None:
+            items = [item for cell in sample[name][:1000] for item in cell_items(cell, separator)]
             plan.item = plan.item or [name]
-        elif (separator := _list_separator(name, sample, plan, expected)) is not None:
-            plan.item, plan.item_separator = plan.item or [name], separator
-        else:
-            continue
-        return True
+            plan.rules = {each: Rule(each, ITEM, separator=separator, quantity=_quantity(items)) for each in plan.item}
+            return True
     tail = [] if plan.item else numbered_tail(list(free))
     rows = list(zip(*(free[name] for name in tail), strict=True))[:500]
     if len(tail) >= len(free) - 2 and rows and holds_baskets(rows) and not are_measures(rows):
@@ -140,31 +150,52 @@ def _find_lists(sample: Sample, plan: Plan) -> bool:
 def _list_separator(name: str, sample: Sample, plan: Plan, expected: bool) -> str | None:
     """What divides the column's cells, if they are whole baskets and not names with a comma in them."""
     cells = sample[name]
-    if not expected and len(sample) > 3:
+    if not (expected or len(sample) <= 3 or naming.item_columns({name: cells[:100]})):
         return None
     if share(is_bracketed, cells) > 0.9 and (expected or share(lambda cell: "'" in cell or '"' in cell, cells) > 0.5):
         return ","
     numbers = plan.transaction or naming.named([other for other in sample if other != name], naming.TRANSACTION)
-    if not expected or any(has_repeats(sample[other]) for other in numbers[:1]):
+    if any(has_repeats(sample[other]) for other in numbers[:1]):
         return None
-    plural = naming.is_named(name, naming.ITEM_LIST)
-    for mark in "|;,":
-        if share(re.compile(f"[{mark}]").search, cells) > (0.1 if plural else 0.5):
-            return mark
-    pieces = [piece for cell in set(cells) for piece in cell.split()]
-    return " " if plural and len(pieces) > 2 * len(set(pieces)) else None
+    plural, distinct = naming.is_named(name, naming.ITEM_LIST), set(cells[:1000])
+    for separator in ("\n", "|", ";", ",", " + "):
+        divided = share(re.compile(re.escape(separator)).search, cells)
+        if expected and divided > (0.1 if plural else 0.5):
+            return separator
+        # Under another name it takes lists of several lengths, whose parts come in ever new combinations.
+        lists = [cell.split(separator) for cell in distinct] if divided > 0.3 else []
+        parts = [part.strip() for each in lists for part in each]
+        if (
+            len(set(map(len, lists))) > 2
+            and len(parts) > 2 * len(set(parts))
+            and (numbers or naming.item_columns({name: cells}))
+        ):
+            return separator
+    words = [word for cell in distinct for word in cell.split()]
+    return " " if plural and len(words) > 2 * len(set(words)) else None
+
+
+def _quantity(items: list[str]) -> str:
+    """The pattern of the quantities beside listed items, if without them the same items recur."""
+    for pattern, least in zip(_QUANTITIES, (0, 0.9, 0.9), strict=True):
+        counted, bare = share(re.compile(pattern).search, items), {re.sub(pattern, "", item, count=1) for item in items}
+        if (counted > least and len(bare) < 0.9 * len(set(items))) or (not least and counted > 0.9):
+            return pattern
+    return ""
 
 
 def _find_long(sample: Sample, plan: Plan, *, insist: bool) -> bool:
     free = _free(sample, plan)
     items = plan.item or naming.item_columns(free)
-    transaction = plan.transaction or _transaction_column(free, items)
+    transaction = plan.transaction or _transaction_column(free, items, [sample[name] for name in plan.time])
     if not (transaction and items) and (
         found := long_columns({name: sample[name] for name in (*transaction, *items, *free)})
     ):
-        transaction, items = transaction or [found[0]], items or [found[1]]
+        is_named = transaction or naming.is_named(found[0], naming.VISITOR)
+        if is_named or _has_one_time(sample[found[0]], [sample[name] for name in plan.time]):
+            transaction, items = transaction or [found[0]], items or [found[1]]
     others = [name for name in free if name not in transaction and name not in items]
-    if transaction and not items and not flag_columns({name: free[name] for name in others}, insist=False):
+    if transaction and not items and not _flag_columns({name: free[name] for name in others}):
         words = [name for name in others if share(is_number, free[name]) < 0.5] or (others if len(others) == 1 else [])
         items = words if len(words) == 1 and (plan.transaction or len(others) <= 2) else []
     if insist and len(sample) == 2 and not (transaction or items):
@@ -173,32 +204,128 @@ def _find_long(sample: Sample, plan: Plan, *, insist: bool) -> bool:
         if insist:
             raise InputError(f"give --transaction and --item to say which is which of {listed(list(sample), 30)}")
         return False
-    # A line without a name keeps its place under its code.
-    codes = [name for name in items[1:] if share(is_serial, sample[name]) > 0.5]
-    plan.transaction, plan.item = transaction, plan.item or items[:1] + codes[:1]
+    plan.transaction = transaction
+    plan.item = plan.item or _name_and_code(_free(sample, plan), items, sample[transaction[0]])
+    if len(plan.item) == 2 and _is_name_of(sample[plan.item[0]], sample[plan.item[1]]):
+        plan.codes = {plan.item[0]: plan.item[1]}
     return True
 
 
-def _transaction_column(sample: Sample, items: list[str]) -> list[str]:
+def _name_and_code(sample: Sample, items: list[str], transactions: Sequence[str]) -> list[str]:
+    """The column that names the item for a person, and then that of its code."""
+    words = [name for name in sample if any(sample[name]) and share(is_typed, sample[name]) < 0.5]
+    named = [
+        name
+        for name in words
+        if naming.has_word(name, naming.NAME_WORD) and spread(transactions, sample[name]) > 1.1 * len(set(transactions))
+    ]
+    items = [name for name in items if not _are_line_numbers(sample[name], transactions)] or named[:1] or items
+    codes = [name for name in items if naming.is_named(name, naming.ITEM_CODE) or share(is_serial, sample[name]) > 0.5]
+    names = [name for name in items if name not in codes]
+    if codes and not names:
+        cells = sample[codes[0]]
+        repeat = len(cells) > 2 * len(set(cells))  # or else any column would seem to follow from the code
+        names = [name for name in named + words * repeat if name not in codes and _is_name_of(sample[name], cells)]
+        names = [name for name in names if share(is_serial, sample[name]) < 0.5]
+    codes.sort(key=lambda code: not (names and _is_name_of(sample[names[0]], sample[code])))
+    return (names[:1] + codes)[:2]
+
+
+def _are_line_numbers(cells: Sequence[str], transactions: Sequence[str]) -> bool:
+    """Whether nearly every transaction has the least number, and the next if it has more, as with 1, 2, 3."""
+    if not all(cell.isascii() and cell.isdigit() and len(cell) < 7 for cell in cells):
+        return False
+    lines: dict[str, list[int]] = {}
+    for transaction, cell in zip(transactions, cells, strict=True):
+        lines.setdefault(transaction, []).append(int(cell))
+    numbers = sorted(set(map(int, cells)))
+    return len(lines) > 1 and sum(sorted(each) == numbers[: len(each)] for each in lines.values()) > 0.8 * len(lines)
+
+
+def _is_name_of(names: Sequence[str], codes: Sequence[str]) -> bool:
+    """Whether most codes have a name of their own, and keep it from line to line but for a rare renaming."""
+    pairs = [(code, name) for code, name in zip(codes, names, strict=True) if code and name]
+    latest: dict[str, str] = {}
+    renamings = 0
+    for code, name in pairs:
+        renamings += latest.get(code, name) != name
+        latest[code] = name
+    return renamings <= 1 + 0.2 * (len(pairs) - len(latest)) and len(set(latest.values())) >= 0.5 * len(latest) > 0
+
+
+def _codes_of_names(sample: Sample) -> dict[str, str]:
+    """The pairs of a table's columns such as store_name and store_id."""
+    names = [name for name in sample if naming.is_id_name(name) or naming.is_code_name(name)]
+    codes = {naming.subject(name): name for name in names if not naming.has_word(name, naming.NAME_WORD)}
+    pairs = {name: codes.get(naming.subject(name)) for name in sample}
+    items = naming.item_columns(sample)
+    pairs |= {name: code for name in items[:1] for code in naming.named(items[1:], naming.ITEM_CODE)[:1]}
+    pairs |= {
+        name: code for name in sample if not naming.subject(name) for code in naming.named(items[:1], naming.ITEM_CODE)
+    }
+    return {
+        name: code
+        for name, code in pairs.items()
+        if code and code != name and has_repeats(sample[code]) and share(is_serial, sample[name]) < 0.5
+        if _is_name_of(sample[name], sample[code])
+    }
+
+
+def _transaction_column(sample: Sample, items: list[str], times: list[Sequence[str]]) -> list[str]:
+    item = sample[items[0]] if items and items[0] in sample else None
     sample = {name: cells for name, cells in sample.items() if name not in items and any(cells)}
-    for name in sorted(naming.named(sample, naming.TRANSACTION), key=lambda name: -len(set(sample[name]))):
-        if has_repeats(sample[name]) or _gives_first_lines(sample[name]) or (items and len(sample) <= 3):
-            return [name]
-    visitors = [name for name in naming.named(sample, naming.VISITOR) if has_repeats(sample[name])]
-    if items and len(sample) == 1 and not visitors:
-        return [name for name, cells in sample.items() if has_repeats(cells) and share(is_serial, cells) > 0.9]
-    return visitors[:1] if items and not naming.named(sample, naming.TRANSACTION) else []
+    named = sorted(naming.named(sample, naming.TRANSACTION), key=lambda name: -len(set(sample[name])))
+    found = [name for name in named if has_repeats(sample[name]) and 2 * sample[name].count("") < len(sample[name])]
+    # A shop's export may call the order "Name", and fill its other numbers on the first line only.
+    for name, cells in sample.items() if item and not found else ():
+        is_other = naming.is_named(name, naming.PLACE) or naming.is_named(name, naming.VISITOR)
+        if not is_other and numbers_runs(name, cells, 1.05) and spread(cells, item or ()) >= 0.85 * len(cells):
+            found += [name] * _has_one_time(cells, times)
+    found += [name for name in named if has_repeats(sample[name]) or _gives_first_lines(sample[name])]
+    if not items or found:
+        return found[:1]
+    found += [name for name in sample if naming.plain_name(name) == "id" and _gives_first_lines(sample[name])]
+    found += named * (len(sample) <= 3)
+    found += [name for name in naming.named(sample, naming.VISITOR) if has_repeats(sample[name]) and not named]
+    found += [
+        name
+        for name, cells in sample.items()
+        if len(sample) == 1 and has_repeats(cells) and share(is_serial, cells) > 0.9
+    ]
+    return found[:1]
+
+
+def _has_one_time(cells: Sequence[str], times: list[Sequence[str]]) -> bool:
+    """Whether the lines that agree in the cells mostly have one time, as far as they have any."""
+    lines = [line for line in zip(cells, *times, strict=True) if all(line)]
+    return len(set(lines)) <= 1.1 * len({line[0] for line in lines})
 
 
 def _gives_first_lines(cells: Sequence[str]) -> bool:
-    return bool(cells[0]) and not has_repeats(cells) and cells.count("") >= max(2, 0.2 * len(cells))
+    """Whether many cells are empty, and no number stands on two adjacent lines."""
+    is_repeated = any(before == after != "" for before, after in pairwise(cells))
+    return bool(cells[0]) and not is_repeated and cells.count("") >= max(2, 0.2 * len(cells))
 
 
 def _complete_transactions(sample: Sample, plan: Plan, options: ReadOptions, notes: Notes) -> None:
-    free = _free(sample, plan)
+    free, numbers = _free(sample, plan), sample[plan.transaction[0]]
     plan.places = naming.named(free, naming.PLACE)[:2]
-    plan.fill_down = plan.shape == "long" and _gives_first_lines(sample[plan.transaction[0]])
+    if plan.shape != "long":
+        return
+    plan.fill_down = _gives_first_lines(numbers)
     if plan.fill_down:
         notes.say(f"lines with no {plan.transaction[0]} belong to the transaction above them")
-    if plan.shape == "long" and options.quantity is None and (found := naming.named(free, naming.QUANTITY)):
+    elif not plan.places and plan.time and naming.is_named(plan.transaction[0], naming.TRANSACTION):
+        # Under any name, a place is a column of a few values that tells apart one day's receipts of one number.
+        times = [sample[name] for name in plan.time]
+        daily = [f"{number} {time[:10]}" for number, time in zip(numbers, times[0], strict=True)]
+        for name, cells in () if _has_one_time(daily, times) else free.items():
+            parts = [f"{number} {cell}" for number, cell in zip(daily, cells, strict=True)]
+            if (
+                len(set(parts)) < 0.8 * len(parts)
+                and 20 * len(set(cells)) <= max(100, len(cells))
+                and _has_one_time(parts, times)
+            ):
+                plan.places = plan.places or [name]
+    if options.quantity is None and (found := naming.named(free, naming.QUANTITY)):
         notes.say(f"returns count as items; --quantity {quoted(found[0])} leaves out lines of zero or less")

@@ -1,55 +1,68 @@
-"""How the cells of a table's column become items: as they are, binned, as templates, or not at all."""
+"""How the cells of a column become items: as they are, binned, as templates, or not at all."""
 
+import math
 import re
-from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from krimpstream._utils.arrays import Floats
 from krimpstream._utils.storable import storable
 from krimpstream.readers.cells import names as naming
 from krimpstream.readers.cells.evidence import share
-from krimpstream.readers.cells.numbers import has_decimal_comma, is_missing, parse_number
+from krimpstream.readers.cells.numbers import has_decimal_comma, parse_number
 from krimpstream.readers.cells.text import LIST_MARK, cell_items, number_text
 from krimpstream.readers.cells.times import is_clock, is_date
-from krimpstream.readers.columns.plan import Plan
 from krimpstream.readers.columns.templates import Templates
 from krimpstream.readers.notes import Notes, listed
 
-CATEGORY, NUMBER, MESSAGE, ID, DATE = "category", "number", "message", "id", "date"
-FEW_VALUES = 12  # so few whole numbers are categories: months, ratings, counts of children
+ITEM, CATEGORY, NUMBER, MESSAGE = "item", "category", "number", "message"
+ID, DATE, CALENDAR, COUNTER = "id", "date", "calendar", "counter"
+FEW_VALUES = 12  # so few numbers are categories: ratings, sizes, counts of children
+_MOST_CODES = 300
 _PADDED = re.compile(r"0\d+")
 _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d{1,2}|\.\d+([eE][-+]?\d\d?)?|[eE][-+]\d\d?)")
+_KEEP = "(--keep COLUMN keeps one)"
+_NOTES = {
+    NUMBER: "binned the numeric columns {} (--bins sets how many; --keep COLUMN takes one as it is)",
+    MESSAGE: "reduced the text of {} to templates (--keep COLUMN takes it as it is)",
+    ID: f"left out the id-like columns {{}}, whose values hardly repeat {_KEEP}",
+    DATE: "left out the columns of dates or times {} (--time COLUMN uses one; --keep COLUMN makes it items)",
+    CALENDAR: f"left out the columns that follow from the time: {{}} {_KEEP}",
+    COUNTER: f"left out the counters and running totals {{}} {_KEEP}",
+}
+LEFT_OUT = {
+    ID: "its values hardly repeat",
+    DATE: "dates or times other than the row's",
+    CALENDAR: "it follows from the time",
+    COUNTER: "it only counts on, as counters, uptime and running totals do",
+}
 
 
 @storable("column-rule")
+@dataclass
 class Rule:
-    """The treatment of one column, judged from how often each of its values occurs."""
+    """The treatment of one column."""
 
-    _stored = "name decimal_comma is_numeric kind edges drain"
-
-    def __init__(self, name: str, counts: Mapping[str, int], plan: Plan, bins: int) -> None:
-        self.name = name
-        keep = name in plan.keep or not counts
-        values = [value for value in counts if value]
-        self.decimal_comma = has_decimal_comma(values[:1000], plan.decimal_comma)
-        self.is_numeric = not keep and share(self.is_number, values) >= 0.8 and share(_PADDED.fullmatch, values) < 0.05
-        self.kind = CATEGORY if keep else self._judge(values, sum(counts[value] for value in values), bins)
-        self.edges: list[float] = []
-        self.drain = Templates() if self.kind == MESSAGE else None
+    name: str
+    kind: str = CATEGORY
+    is_numeric: bool = False
+    decimal_comma: bool = False
+    marks_empty: bool = False
+    edges: list[float] = field(default_factory=list)  # between bins
+    templates: Templates | None = None
+    separator: str = ""  # between the items in a cell
+    quantity: str = ""  # a regular expression for the "2 x" beside each of them
 
     def number(self, cell: str) -> float:
         number = parse_number(cell, self.decimal_comma)
         return np.nan if number is None else number
 
-    def is_number(self, cell: str) -> bool:
-        return parse_number(cell, self.decimal_comma) is not None
-
-    def set_bins(self, numbers: NDArray[np.float64], bins: int) -> None:
+    def set_bins(self, numbers: Floats, bins: int) -> None:
         """Bins of about equal counts, cut at round numbers where that leaves the counts as they are."""
-        ordered = np.sort(numbers[~np.isnan(numbers)])
+        ordered = np.sort(numbers[np.isfinite(numbers)])
         cuts = {float(ordered[len(ordered) * step // bins]) for step in range(1, bins)} if len(ordered) else set()
         if cuts and min(cuts) == ordered[0]:  # the least value fills a bin by itself, as zero often does
             cuts = (cuts - {min(cuts)}) | set(ordered[ordered > ordered[0]][:1].tolist())
@@ -63,55 +76,99 @@ class Rule:
         return [f"{self.name}={span}" for span in spans]
 
     def items(self, cell: str) -> list[str]:
-        if not cell or self.kind in (ID, DATE):
-            return []
-        if self.kind == NUMBER:
-            number = self.number(cell)
-            return [] if np.isnan(number) else [self.bin_items()[bisect_right(self.edges, number)]]
-        if self.drain is not None:
-            return [f"{self.name}={item}" for item in self.drain.items(cell.replace(LIST_MARK, " "))]
+        """The items of a cell that is neither binned nor a message."""
+        if self.kind == ITEM:
+            items = cell_items(cell, self.separator)
+            return [re.sub(self.quantity, "", item, count=1) or item for item in items] if self.quantity else items
+        if not cell:
+            return [f"{self.name}=(empty)"] if self.marks_empty else []
         if self.is_numeric and _DECIMAL.fullmatch(cell):  # 12.0 and 12 are one value, as are 2,5 and 2.50
             cell = number_text(self.number(cell)) or cell
+        elif self.is_numeric:
+            cell = cell.removesuffix(".0")
         return [f"{self.name}={item}" for item in cell_items(cell)]
 
-    def _judge(self, values: list[str], rows: int, bins: int) -> str:
-        unique = len(values) / max(1, rows)
-        if share(lambda cell: cell.startswith(LIST_MARK), values) > 0.5:
-            return CATEGORY
-        if naming.is_id_name(self.name) and (unique == 1 < rows or (unique > 0.2 and len(values) > 20)):
-            return ID
-        if self.is_numeric and not naming.is_code_name(self.name):
-            numbers = [self.number(value) for value in values if not is_missing(value)]
-            if unique == 1 and rows >= 8 and {abs(later - earlier) for earlier, later in pairwise(numbers)} == {1}:
-                return ID
-            few = max(bins, FEW_VALUES) if all(map(float.is_integer, numbers[:100])) else bins
-            return NUMBER if len(set(numbers)) > few else CATEGORY
-        if len(values) > 1 and share(lambda cell: is_date(cell) or is_clock(cell), values) > 0.8:
-            return DATE
-        if naming.is_named(self.name, naming.MESSAGE) and share(lambda cell: " " in cell or "/" in cell, values) > 0.5:
-            return MESSAGE if len(values) > 30 or (unique > 0.5 and rows >= 8) else CATEGORY
-        return ID if (unique > 0.9 and rows >= 12) or (unique > 0.5 and rows >= 200) else CATEGORY
+    def description(self) -> tuple[str, str]:
+        if self.kind in LEFT_OUT:
+            return "left out", LEFT_OUT[self.kind]
+        if self.kind == NUMBER:
+            return NUMBER, f"a measurement, in bins cut at {', '.join(map(number_text, self.edges)) or 'no point'}"
+        if self.separator:
+            return ITEM, f"several a cell, split at {self.separator!r}" + ", without quantities" * bool(self.quantity)
+        why = "reduced to templates" if self.kind == MESSAGE else "numbers that are codes or ratings" * self.is_numeric
+        return self.kind, why
 
 
-def announce(rules: Sequence[Rule], notes: Notes) -> None:
-    for kind, message in (
-        (NUMBER, "binned the numeric columns {} (--bins sets how many; --keep COLUMN takes one as it is)"),
-        (MESSAGE, "reduced the text of {} to templates (--keep COLUMN takes it as it is)"),
-        (ID, "left out the id-like columns {}, whose values hardly repeat (--keep COLUMN keeps one)"),
-        (DATE, "left out the columns of dates or times {} (--time COLUMN uses one; --keep COLUMN makes it items)"),
-    ):
+def judged_rule(name: str, counts: Mapping[str, int], bins: int, decimal_comma: bool) -> Rule:
+    """The rule for a column of a table, from how often each of its values occurs."""
+    values = [value for value, count in counts.items() if value and count]
+    rule = Rule(name, decimal_comma=has_decimal_comma(values[:1000], decimal_comma))
+    are_numbers = share(lambda cell: not np.isnan(rule.number(cell)), values) >= 0.8
+    rule.is_numeric = are_numbers and share(_PADDED.fullmatch, values) < 0.05
+    rule.kind = _kind(rule, {value: counts[value] for value in values}, bins)
+    return rule
+
+
+def announce(rules: Iterable[Rule], notes: Notes) -> None:
+    rules = list(rules)
+    for kind, message in _NOTES.items():
         if names := [rule.name for rule in rules if rule.kind == kind]:
             notes.say(message.format(listed(names, 30)))
 
 
-def _rounded(cut: float, ordered: NDArray[np.float64]) -> float:
+def _kind(rule: Rule, counts: dict[str, int], bins: int) -> str:
+    name, values, rows = rule.name, list(counts), sum(counts.values())
+    unique = len(values) / max(1, rows)
+    if share(lambda cell: cell.startswith(LIST_MARK), values) > 0.5:
+        return CATEGORY
+    if naming.is_id_name(name) and (unique == 1 < rows or (unique > 0.2 and len(values) > 20)):
+        return ID
+    is_long = share(re.compile(r"\d{10,}(\.0)?").fullmatch, values) == 1 and len(set(map(len, values))) == 1
+    is_measure = naming.has_word(name, naming.MEASURE_WORD)
+    if rule.is_numeric and not naming.is_code_name(name) and (is_measure or not is_long):
+        numbers: dict[float, int] = {}
+        for value in values:
+            if not np.isnan(number := rule.number(value)):
+                numbers[number] = numbers.get(number, 0) + counts[value]
+        if unique == 1 and rows >= 8 and {abs(later - earlier) for earlier, later in pairwise(numbers)} == {1}:
+            return ID
+        are_steps = all((2 * number).is_integer() for number in numbers) or 3 * len(numbers) <= rows
+        if len(numbers) <= max(bins, FEW_VALUES * are_steps):
+            return CATEGORY
+        return CATEGORY if not is_measure and _are_codes(numbers) else NUMBER
+    if len(values) > 1 and share(lambda cell: is_date(cell) or is_clock(cell), values) > 0.8:
+        return DATE
+    if naming.is_named(name, naming.MESSAGE) and share(lambda cell: " " in cell or "/" in cell, values) > 0.5:
+        return MESSAGE if len(values) > 30 or (unique > 0.5 and rows >= 8) else CATEGORY
+    return ID if (unique > 0.9 and rows >= 12) or (unique > 0.5 and rows >= 200) else CATEGORY
+
+
+def _are_codes(counts: dict[float, int]) -> bool:
+    """Whether whole numbers only name things.
+
+    Neighbouring values of a measurement are about equally common, and the extreme ones are rare. Codes have counts
+    that jump from one number to the next, or that stay level from number 1 to the last.
+    """
+    if len(counts) > _MOST_CODES or sum(counts.values()) < 4 * len(counts) or not all(map(float.is_integer, counts)):
+        return False
+    least = min(counts)
+    step = math.gcd(*(int(number - least) for number in counts))
+    own = np.array([counts[number] for number in sorted(counts)], float)
+    below, above = (np.array([counts.get(number + side, 0) for number in sorted(counts)]) for side in (-step, step))
+    beside = np.maximum(below, above)
+    peaks = (own > 1.3 * beside) & (own - beside > 2.5 * np.sqrt(own + beside))  # beyond Poisson noise
+    if peaks.sum() > max(2, 0.15 * len(own)):
+        return True
+    thirds = [part.mean() for part in np.array_split(own, 3)]
+    return least in (0, 1) and max(counts) <= min(50, 1.2 * len(own)) and max(thirds) < 1.5 * min(thirds)
+
+
+def _rounded(cut: float, ordered: Floats) -> float:
     """The shortest number that moves at most one value in 200 across the cut."""
     place = np.searchsorted(ordered, cut)
     for digits in range(2, 16):
         rounded = float(f"{cut:.{digits}g}")
-        if (
-            ordered[0] < rounded <= ordered[-1]
-            and abs(np.searchsorted(ordered, rounded) - place) <= len(ordered) // 200
-        ):
+        moved = abs(np.searchsorted(ordered, rounded) - place)
+        if ordered[0] < rounded <= ordered[-1] and moved <= len(ordered) // 200:
             return rounded
     return cut

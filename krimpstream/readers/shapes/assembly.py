@@ -1,6 +1,8 @@
-"""From the items of each line to finished rows: grouping lines into transactions, and putting them in order."""
+"""A whole input's entries to rows: joining them into transactions, and putting them in order."""
 
-from collections.abc import Sequence
+import re
+from bisect import bisect_right
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,88 +11,72 @@ from numpy.typing import NDArray
 from krimpstream._utils.arrays import Ints
 from krimpstream.errors import InputError
 from krimpstream.readers.cells.names import VISITOR, is_named
-from krimpstream.readers.cells.times import DAY
+from krimpstream.readers.cells.times import DAY, SECOND
 from krimpstream.readers.columns.plan import Plan
 from krimpstream.readers.limits import MAX_ROW_ITEMS, row_too_long
 from krimpstream.readers.notes import Notes, listed, quoted
 from krimpstream.readers.options import ReadOptions
-from krimpstream.readers.shapes.origins import Origins
-from krimpstream.readers.shapes.timeline import ABSENT, chronological, filled
-from krimpstream.readers.shapes.windows import Windows
+from krimpstream.readers.shapes.entries import Entries
+from krimpstream.readers.shapes.grouping import Windows
+from krimpstream.readers.shapes.timeline import ABSENT, NO_ZONE, filled, wall_clock
 from krimpstream.transactions import Transactions, Vocabulary
 from krimpstream.transactions.coding import recode
 from krimpstream.transactions.flat import FlatRows, concatenate
+from krimpstream.transactions.rows import Source
 
-_RECODED_ROWS = 1 << 16
+_RECODED_ROWS = 1 << 14
 _REUSED_SHARE = 0.5
 
 
 class Assembly:
-    """Holds a row for each line at first. `first_lines` says from which line each row takes its origin."""
+    def __init__(self, entries: Entries, plan: Plan, source: Source, options: ReadOptions, notes: Notes) -> None:
+        self._entries, self._plan, self._source, self._options, self._notes = entries, plan, source, options, notes
 
-    def __init__(self, parts: list[FlatRows], origins: Origins, plan: Plan, options: ReadOptions, notes: Notes) -> None:
-        self._flat, self._lines = concatenate(parts), np.concatenate(origins.lines)
-        parts.clear()
-        origins.lines.clear()
-        self._origins, self._plan, self._options, self._notes = origins, plan, options, notes
-        self._first_lines = np.arange(len(self._lines))
-        self._times = self._read_times()
-
-    def rows(self, names: Sequence[str]) -> Transactions:
-        if self._options.log_window is not None:
-            self._group(self._windows(self._options.log_window))
-        elif "transaction" in self._origins.texts:
-            self._group(self._transactions())
-        self._fill_times()
-        if self._plan.sort:
+    def rows(self) -> Transactions:
+        if self._plan.transaction and not self._plan.is_log and self._options.log_window is None:
+            self._sort(is_scattered=self._join(self._transactions()))
+        else:
             self._sort()
-        rows = self._recoded(names)
-        rows.lines = self._lines[self._first_lines]
-        rows.times = None if self._times is None else self._times.view("datetime64[us]")
-        for role in sorted(self._origins.texts.keys() & {"label", "key"}):
-            if not self._origins.texts[role].codes().any():
-                raise InputError(f"--{role} {getattr(self._options, role)} finds no value in any row; name another")
-            setattr(rows, f"{role}s", self._origins.texts[role].values(self._first_lines))
+            if self._options.log_window is not None:
+                self._join(self._windows(self._options.log_window))
+            elif self._plan.transaction:
+                self._join(self._transactions())
+        entries, rows = self._entries, self._recoded()
+        rows.lines, rows._unit = entries.lines, self._plan.unit(self._options)
+        rows.times = None if entries.times is None else entries.times.view("datetime64[us]")
+        rows._utc_offsets = (
+            None if entries.offsets is None else np.where(entries.offsets == NO_ZONE, 0, entries.offsets)
+        )
+        for role, name in (("label", "labels"), ("key", "keys"), ("id", "_ids"), ("transaction", "_ids")):
+            if (column := entries.texts.get(role)) and not (name == "_ids" and self._options.log_window):
+                if name != "_ids" and not column.codes.any():
+                    raise InputError(f"--{role} {getattr(self._options, role)} finds no value in any row; name another")
+                setattr(rows, name, np.array([text.replace("\0", " ") for text in column.values], object)[column.codes])
         return rows
 
-    def _read_times(self) -> Ints | None:
-        column = self._origins.times
-        if column is None:
-            return None
-        times = column.finish(self._notes)
-        known = int((times != ABSENT).sum())
-        if column.steps() is not None and known < 0.9 * len(times):
-            return None
-        if not known and self._options.time is not None:
-            raise InputError(
-                f"--time: {listed(self._plan.time)} holds {column.unreadable!r:.60}, which is no date; "
-                "name another column (a date and a time of day as --time DATE,TIME), or give --date-order"
-            )
-        return times if known else None
-
     def _windows(self, size: str) -> Ints:
-        windows, keys = Windows(size), self._origins.texts.get("key")
-        if windows.by_time and self._times is None:
+        entries, windows = self._entries, Windows(size)
+        if windows.by_time and entries.times is None:
             raise InputError(
                 f"--log-window {size} needs times, and none were recognised; give a count of lines instead"
             )
-        times = self._first_lines if self._times is None else filled(self._times)
-        streams = np.zeros(len(times), np.int8) if keys is None else keys.codes()
+        times = entries.lines if entries.times is None else entries.times
+        streams = entries.texts["key"].codes if "key" in entries.texts else np.zeros(len(times), np.int8)
         return np.fromiter(map(windows.number, map(str, streams), map(int, times)), np.int64, len(times))
 
     def _transactions(self) -> Ints:
-        """A number for each line's transaction, set apart by day or place where the input's numbers are reused."""
-        texts, plan = self._origins.texts, self._plan
-        groups = texts["transaction"].codes().astype(np.int64)
+        """A number for each entry's transaction, set apart by day or place where the input's numbers are reused."""
+        texts, times, plan = self._entries.texts, self._entries.times, self._plan
+        groups = texts["transaction"].codes.astype(np.int64)
         if "key" in texts:
-            groups = _combined(groups, texts["key"].codes())
-        if "place" in texts and not plan.fill_down and _share_spanning(groups, texts["place"].codes()):
-            # One order may be served from several shops; then its lines are adjacent and have one time.
+            groups = _combined(groups, texts["key"].codes)
+        if "place" in texts and (spanning := _share_spanning(groups, texts["place"].codes)):
+            # A few orders may be served from several shops; then their lines are adjacent and have one time.
             scattered = np.count_nonzero(np.diff(groups)) >= np.count_nonzero(np.bincount(groups))
-            if scattered or (self._times is not None and _share_spanning(groups, self._times)):
-                groups = self._split(groups, listed(plan.places), texts["place"].codes())
-        if self._times is not None and plan.shape == "long":
-            days = filled(self._times) // DAY
+            if scattered or spanning > _REUSED_SHARE or (times is not None and _share_spanning(groups, filled(times))):
+                groups = self._split(groups, listed(plan.places), texts["place"].codes)
+        if times is not None and plan.shape == "long":
+            days = wall_clock(times, self._entries.offsets) // DAY
             spanning = _share_spanning(groups, days)
             if spanning >= _REUSED_SHARE or (spanning and is_named(plan.transaction[0], VISITOR)):
                 groups = self._split(groups, "day", days - days.min())
@@ -109,53 +95,91 @@ class Assembly:
         )
         return _combined(groups, values)
 
-    def _group(self, groups: Ints) -> None:
+    def _join(self, groups: Ints) -> bool:
+        """Make one entry of each group, where its first was. Return whether groups lay spread over the whole input."""
+        entries, places = self._entries, np.arange(len(groups))
         first = np.full(int(groups.max()) + 1, len(groups))
-        np.minimum.at(first, groups, self._first_lines)
+        np.minimum.at(first, groups, places)
         leaders = first[groups]
+        is_scattered = bool((places - leaders).mean() > max(10, 0.05 * len(groups)))
         if (leaders[1:] < leaders[:-1]).any():
             order = np.argsort(leaders, kind="stable")
-            self._take(order)
-            leaders = leaders[order]
+            entries, leaders = entries.take(order), leaders[order]
         starts = np.flatnonzero(np.diff(leaders, prepend=-1))
-        self._flat = FlatRows(self._flat.offsets[np.append(starts, len(leaders))], self._flat.codes)
-        self._first_lines = leaders[starts]
-        self._times = None if self._times is None else np.minimum.reduceat(self._times, starts)
+        items = FlatRows(entries.items.offsets[np.append(starts, len(leaders))], entries.items.codes)
+        self._entries = entries.take(starts, items)
+        if entries.times is not None:
+            self._entries.times = np.minimum.reduceat(entries.times, starts)
+        if entries.offsets is not None:
+            self._entries.offsets = np.maximum.reduceat(entries.offsets, starts)
+        return is_scattered
 
-    def _fill_times(self) -> None:
-        if self._times is not None and (gaps := np.flatnonzero(self._times == ABSENT)).size:
-            what = "rows without a readable time (see --time and --date-order), given that of the row before"
-            file, line = self._origins.locate(int(self._lines[self._first_lines[gaps[0]]]))
-            self._notes.file = self._notes.file and file
-            self._notes.count(what, line, len(gaps))
-            self._times = filled(self._times)
-
-    def _sort(self) -> None:
-        keys = self._times
-        if keys is None and self._origins.times is not None and (steps := self._origins.times.steps()) is not None:
-            self._notes.say(f"{listed(self._plan.time)} holds numbers, not dates; it only gives the order of the rows")
-            keys = steps[self._first_lines]
-        order, newest_first = (None, False) if keys is None else chronological(keys)
-        if order is not None:
-            was = "newest first" if newest_first else "out of order"
-            self._notes.say(f"the rows were {was}, and are now sorted by {listed(self._plan.time)}")
-            self._take(order)
-
-    def _take(self, order: Ints) -> None:
-        self._flat, self._first_lines = self._flat.take(order), self._first_lines[order]
-        self._times = None if self._times is None else self._times[order]
-
-    def _recoded(self, names: Sequence[str]) -> Transactions:
-        """The rows with codes in order of first appearance, each sorted and without repeats."""
-        vocabulary = Vocabulary()
-        starts = range(0, self._flat.row_count, _RECODED_ROWS)
-        flat = concatenate(
-            [recode(self._flat.span(start, start + _RECODED_ROWS), names, vocabulary) for start in starts]
+    def _sort(self, *, is_scattered: bool = False) -> None:
+        entries, plan, by = self._entries, self._plan, listed(self._plan.time)
+        keys: Any = entries.steps
+        if entries.times is not None:
+            keys = self._filled_times(entries.times)
+            keys = self._log_keys(keys) if plan.is_log and self._options.time is None else keys
+        elif keys is not None:
+            self._notes.say(f"{by} holds numbers, not dates; it only gives the order of the rows")
+        elif plan.shape == "commits":
+            keys, by = -entries.lines, "their place in the history"
+        elif is_scattered:  # the file is sorted by something else, such as the product
+            values, codes = entries.texts["transaction"]
+            padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(30), value[:100]) for value in values]
+            ranks = np.argsort(sorted(range(len(values)), key=padded.__getitem__))
+            keys, by = ranks[codes], listed(plan.transaction)
+        if keys is None or not (keys[1:] < keys[:-1]).any():
+            return
+        if is_reversed := _is_newest_first(keys):  # then rows of the same minute are newest first as well
+            order = len(keys) - 1 - np.argsort(keys[::-1], kind="stable")
+        else:
+            order = np.argsort(keys, kind="stable")
+        self._notes.say(
+            f"the rows were {'newest first' if is_reversed else 'out of order'}, and are now sorted by {by}"
         )
-        lengths = np.diff(flat.offsets)
-        if lengths.max() > MAX_ROW_ITEMS:
-            raise row_too_long(int(self._lines[self._first_lines[lengths.argmax()]]))
+        self._entries = entries.take(order)
+
+    def _filled_times(self, times: Ints) -> Ints:
+        entries, source = self._entries, self._source
+        if (gaps := np.flatnonzero(times == ABSENT)).size:
+            file = bisect_right(source.file_starts, line := int(entries.lines[gaps[0]])) - 1
+            self._notes.file = self._notes.file and source.files[file]
+            what = "rows without a readable time (see --time and --date-order), given that of the row before"
+            self._notes.count(what, line - source.file_starts[file] + 1, len(gaps))
+            before = filled(np.where(times == ABSENT, ABSENT, np.arange(len(times))))
+            entries.times = times = times[before]
+            entries.offsets = None if entries.offsets is None else entries.offsets[before]
+        return times
+
+    def _log_keys(self, times: Ints) -> Ints:
+        """Keys that merge a log's files by time, but keep each file's own order unless it is reversed or shuffled.
+
+        Threads write a little out of turn, and clocks are set back; then the order of the lines is the true one.
+        """
+        keys, bounds = times.copy(), np.searchsorted(self._entries.lines, [*self._source.file_starts, ABSENT])
+        for start, stop in pairwise(bounds.tolist()):
+            steps = np.diff(own := times[start:stop])
+            is_reversed = _is_newest_first(own) and (steps < 0).sum() > 1
+            is_shuffled = len(own) > 10 and (steps < -max(10 * SECOND, int(np.ptp(own)) // 20)).mean() > 0.2
+            if not is_reversed and not is_shuffled:
+                keys[start:stop] = np.maximum.accumulate(own)
+        return keys
+
+    def _recoded(self) -> Transactions:
+        """The rows with codes in order of first appearance, each sorted and without repeats."""
+        entries, vocabulary = self._entries, Vocabulary()
+        spans = (
+            entries.items.span(start, start + _RECODED_ROWS) for start in range(0, len(entries.lines), _RECODED_ROWS)
+        )
+        flat = concatenate([recode(span, entries.names, vocabulary) for span in spans])
+        if (lengths := np.diff(flat.offsets)).max() > MAX_ROW_ITEMS:
+            raise row_too_long(int(entries.lines[lengths.argmax()]))
         return Transactions._from_flat(flat, vocabulary)
+
+
+def _is_newest_first(times: NDArray[Any]) -> bool:
+    return bool((times[1:] < times[:-1]).sum() > 4 * (times[1:] > times[:-1]).sum())
 
 
 def _combined(groups: Ints, values: NDArray[Any]) -> Ints:
@@ -163,7 +187,7 @@ def _combined(groups: Ints, values: NDArray[Any]) -> Ints:
 
 
 def _share_spanning(groups: Ints, values: NDArray[Any]) -> float:
-    """The share of the groups whose lines differ in the value."""
+    """The share of the groups whose entries differ in the value."""
     some = np.zeros(int(groups.max()) + 1, values.dtype)
     some[groups] = values
     return len(np.unique(groups[some[groups] != values])) / np.count_nonzero(np.bincount(groups))

@@ -1,4 +1,4 @@
-"""Joining lines into transactions as they arrive, when there is no end of the file to wait for."""
+"""Joining entries into rows as they arrive: windows, and transactions whose end there is no waiting for."""
 
 from collections import Counter, OrderedDict
 from datetime import datetime
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from krimpstream._utils.storable import storable
 from krimpstream.readers.limits import MAX_ROW_ITEMS
+from krimpstream.readers.options import window_size
 
 MAX_PATIENCE = 1000
 MAX_KEYS = 10_000
@@ -26,11 +27,11 @@ class Record(NamedTuple):
 
 @storable("open-transaction")
 class _Open:
-    _stored = "items time line last_seen"
+    _stored = "items first last_seen"
 
     def __init__(self, first: Record) -> None:
         self.items: dict[str, None] = {}
-        self.time, self.line = first.time, first.line
+        self.first = first
         self.last_seen = 0
 
 
@@ -121,4 +122,38 @@ class Grouper:
             self._closed[key, name] = finished.last_seen
             if len(self._closed) > MAX_PATIENCE:
                 self._closed.popitem(last=False)
-        return Record(tuple(finished.items), finished.time, finished.line, key)
+        return finished.first._replace(items=tuple(finished.items), key=key)
+
+
+@storable("log-windows")
+class Windows:
+    """Numbers the windows that lines fall in, in the order of the file.
+
+    >>> windows = Windows("2")
+    >>> [windows.number("", None) for _ in range(5)]
+    [1, 1, 2, 2, 3]
+    """
+
+    _stored = "by_time _width _opened _latest"
+
+    def __init__(self, size: str) -> None:
+        self._width, self.by_time = window_size(size)
+        self._opened = 0
+        self._latest: dict[str, tuple[int, int, int]] = {}  # for each key: lines seen, slot, and window number
+
+    def number(self, key: str, time: int | None) -> int:
+        seen, slot, number = self._latest.pop(key, (0, 0, 0))
+        new_slot = seen // self._width
+        if self.by_time:
+            new_slot = slot if time is None else time // self._width
+        # A line that is a little late joins the open window; a clock that jumps back opens a new one.
+        if not seen or new_slot > slot or new_slot < slot - 1:
+            self._opened += 1
+            slot, number = new_slot, self._opened
+        self._latest[key] = seen + 1, slot, number
+        return number
+
+    def trim(self, keys: int) -> None:
+        """Forget the keys that were not seen for longest, down to so many."""
+        while len(self._latest) > keys:
+            del self._latest[next(iter(self._latest))]

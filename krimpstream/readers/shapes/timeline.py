@@ -1,134 +1,116 @@
-"""Columns of times: telling day from month, filling gaps, and ordering rows."""
+"""A column of times: reading it fast, and telling day from month."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Ints
 from krimpstream._utils.storable import storable
-from krimpstream.readers.cells.numbers import parse_number
-from krimpstream.readers.cells.times import is_clock, needs_order, parse_time
+from krimpstream.readers.cells.times import DATE_ORDERS, SECOND, needs_order, parse_zoned
 from krimpstream.readers.notes import Notes
 from krimpstream.readers.syntax.blocks import Column
 
 ABSENT = np.iinfo(np.int64).max  # so that the least of a transaction's times is a real one
+NO_ZONE = np.iinfo(np.int32).min
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_SHORT_YEAR = re.compile(r"\d\d[-/.]\d\d[-/.]\d\d(?!\d)")
+_SECONDS = re.compile(r"(?<![\d+])\d\d:\d\d:(\d\d)(?:[.,:](\d{3,9}))?(?!\d|[.,:]\d)")
 
 
-def time_text(cells: Sequence[str]) -> str:
-    """A date and a time of day from separate columns, as one text."""
-    if len(cells) == 2 and is_clock(cells[1]):
-        return f"{re.sub('[ T]00:00:00[.0]*$', '', cells[0])} {cells[1]}"
-    return ("-" if len(cells) == 3 else " ").join(filter(None, cells))
+@storable("timeline")
+class Timeline:
+    """Reads dates such as 01/02/03 in every order, and settles on one when the times are taken."""
 
+    _stored = "order _is_given _is_log"
+    _parts: tuple[tuple[Ints, Any], ...] = ()  # of each block: the times in one order or in each, and the offsets
+    _example = ""  # a date that depends on the order
 
-class TimeColumn:
-    """Reads a column in each date order that is still possible, and settles on one when all of it is known."""
-
-    def __init__(self, order: str | None, *, year_may_lead: bool = False) -> None:
-        orders = [order] if order else ["dmy", "mdy", "ymd"] if year_may_lead else ["dmy", "mdy"]
-        self._readings: dict[str, list[Ints]] = {each: [] for each in orders}
-        self._example = ""  # a date that depends on the order
-        self._steps: list[Ints] | None = []  # while every cell is a plain number, which can at least order the rows
-        self.unreadable = ""
+    def __init__(self, order: str | None, *, is_log: bool) -> None:
+        self.order, self._is_given, self._is_log = order, order is not None, is_log
 
     def add(self, column: Column) -> None:
-        doubtful = [place for place, value in enumerate(column.values) if needs_order(value)]
-        self._example = self._example or next((column.values[place] for place in doubtful), "")
-        times = shared = None
-        for order, parts in self._readings.items():
-            if times is None:
-                times = np.fromiter((_time(value, order) for value in column.values), np.int64, len(column.values))
-            else:
-                times[doubtful] = [_time(column.values[place], order, strict=True) for place in doubtful]
-            if shared is None or doubtful:
-                shared = times[column.codes]
-            parts.append(shared)
-        self._add_steps(column)
+        texts, index, seconds = _minutes(column.values)
+        doubtful = "" if self._is_given else next(filter(needs_order, texts), "")
+        self._example = self._example or doubtful
+        orders = DATE_ORDERS if doubtful else [self.order or "dmy"]
+        readings = [[parse_zoned(text, order) or (ABSENT, None) for text in texts] for order in orders]
+        times = np.array([[time for time, _ in each] for each in readings], np.int64)[:, index]
+        times += np.where(times == ABSENT, 0, seconds)
+        offsets = np.array([[NO_ZONE if ahead is None else ahead for _, ahead in each] for each in readings], np.int32)
+        zoned = offsets.max(axis=0)[index][column.codes] if (offsets != NO_ZONE).any() else None
+        self._parts += ((times[:, column.codes], zoned),)
 
-    def finish(self, notes: Notes) -> Ints:
-        """The times, with ABSENT where there is none."""
-        orders = list(self._readings) if self._example else list(self._readings)[:1]
-        readings = {order: np.concatenate(self._readings[order]) for order in orders}
-        self._readings.clear()
-        return readings[choose_order(readings, self._example, notes)]
-
-    def steps(self) -> Ints | None:
-        return np.concatenate(self._steps) if self._steps else None
-
-    def _add_steps(self, column: Column) -> None:
-        if self._steps is not None and all(not value or parse_number(value) is not None for value in column.values):
-            self._steps.append(column.each(lambda value: parse_number(value) or 0, np.float64))
-        else:
-            self._steps = None
-            self.unreadable = self.unreadable or next(filter(None, column.values), "")
-
-
-def choose_order(readings: Mapping[str, Ints], example: str, notes: Notes) -> str:
-    """The order that reads most dates; among equals, the one whose dates lie closest together, with a warning."""
-    missed = {order: int((times == ABSENT).sum()) for order, times in readings.items()}
-    best = [order for order in readings if missed[order] == min(missed.values())]
-    if all(np.array_equal(readings[best[0]], readings[order]) for order in best[1:]):
-        return best[0]
-    if "dmy" in best and re.match(r"\d\d?\. ?\d\d?\. ?\d{4}", example):  # no country writes the month first with dots
-        return "dmy"
-    travel = {order: np.abs(np.diff(readings[order][readings[order] != ABSENT].astype(float))).sum() for order in best}
-    usual = "mdy" if example.lower().endswith("m") else "dmy"
-    order = min(best, key=lambda order: (travel[order], order != usual))
-    others = " or ".join(other for other in best if other != order)
-    notes.warn(
-        f"day and month cannot be told apart in dates like {example}; they were read {_ORDER_NAMES[order]} "
-        f"(--date-order {order}); give --date-order {others} if that is wrong"
-    )
-    return order
-
-
-def filled(times: Ints) -> Ints:
-    """Each gap takes the time before it, or at the start the time after it."""
-    known = times != ABSENT
-    return times[np.maximum.accumulate(np.where(known, np.arange(len(times)), known.argmax()))]
-
-
-def chronological(times: np.ndarray) -> tuple[Ints | None, bool]:
-    """The order of the rows by time (None if they are in it), and whether they came newest first."""
-    backwards, forwards = int((times[1:] < times[:-1]).sum()), int((times[1:] > times[:-1]).sum())
-    if not backwards:
-        return None, False
-    if backwards > 4 * forwards:  # then rows of the same minute are newest first as well
-        return len(times) - 1 - np.argsort(times[::-1], kind="stable"), True
-    return np.argsort(times, kind="stable"), False
-
-
-@storable("live-clock")
-class Clock:
-    """Reads times one by one. A date that is impossible in the order so far changes the order, unless it was given."""
-
-    _stored = "_order _given _last"
-
-    def __init__(self, order: str | None) -> None:
-        self._order, self._given = order, order is not None
-        self._last: int | None = None
-
-    def calibrate(self, texts: Sequence[str], notes: Notes) -> None:
-        doubtful = list(filter(needs_order, texts))
-        if self._order is None and doubtful:
-            readings = {order: np.array([_time(text, order) for text in doubtful]) for order in ("dmy", "mdy")}
-            self._order = choose_order(readings, doubtful[0], notes)
-
-    def read(self, text: str, notes: Notes) -> int | None:
-        """The time, or the last one if the text holds none."""
-        self.calibrate([text], notes)
-        time = parse_time(text, self._order or "dmy")
-        other = "dmy" if self._order == "mdy" else "mdy"
-        if time is None and not self._given and needs_order(text) and (time := parse_time(text, other)) is not None:
-            self._order = other
+    def take(self, notes: Notes, *, is_settled: bool) -> tuple[Ints, NDArray[np.int32] | None]:
+        """The times since the last call, with ABSENT where there is none; and their offsets, if any has a zone."""
+        parts, example, self._parts, self._example = self._parts, self._example, (), ""
+        orders = len(DATE_ORDERS) if example else 1
+        readings = np.concatenate([np.broadcast_to(times, (orders, times.shape[1])) for times, _ in parts], axis=1)
+        offsets = None
+        if any(zoned is not None for _, zoned in parts):
+            offsets = np.concatenate([np.full(t.shape[1], NO_ZONE, np.int32) if z is None else z for t, z in parts])
+        if not example:
+            return readings[0], offsets
+        if self.order is None:
+            # Past the sample, only the first such date may count, or the result would depend on the batches.
+            stop = int((readings != readings[0]).any(axis=0).argmax()) + 1 if is_settled else None
+            self.order = self._choose(dict(zip(DATE_ORDERS, readings[:, :stop], strict=True)), example, notes)
+        if not is_settled or self.order == "ymd":
+            return readings[DATE_ORDERS.index(self.order)], offsets
+        # In live input, a date that is impossible in the order so far changes the order.
+        is_absent = readings[:2] == ABSENT
+        decisive = np.maximum.accumulate(np.where(is_absent[0] != is_absent[1], np.arange(readings.shape[1]), -1))
+        month_first = np.where(decisive < 0, self.order == "mdy", is_absent[0][decisive])
+        if (month_first != (self.order == "mdy")).any():
+            other = "dmy" if self.order == "mdy" else "mdy"
             notes.warn(f"dates turned out to be written {_ORDER_NAMES[other]}; give --date-order {other} next time")
-        self._last = self._last if time is None else time
-        return self._last
+        self.order = "mdy" if month_first[-1] else "dmy"
+        return np.where(month_first, readings[1], readings[0]), offsets
+
+    def _choose(self, readings: dict[str, Ints], example: str, notes: Notes) -> str:
+        """The order that reads most dates; among equals, the one whose dates lie closest together, with a warning."""
+        known = {order: times[times != ABSENT] for order, times in readings.items()}
+        best = [order for order in known if len(known[order]) == max(map(len, known.values()))]
+        if "dmy" in best and re.match(r"\d\d?\. ?\d\d?\. ?\d{4}", example):  # no country puts the month first with dots
+            return "dmy"
+        travel = {order: np.abs(np.diff(known[order].astype(float))).sum() for order in best}
+        is_spark = self._is_log and re.fullmatch(r"\d\d/\d\d/\d\d [\d:]{8}", example)
+        usual = "ymd" if is_spark else "mdy" if example.lower().endswith("m") else "dmy"
+        order = min(best, key=lambda order: (travel[order], order != usual))
+        others = [other for other in best if other != "ymd" and not np.array_equal(known[other], known[order])]
+        if others:
+            notes.warn(
+                f"day and month cannot be told apart in dates like {example}; they were read {_ORDER_NAMES[order]} "
+                f"(--date-order {order}); give --date-order {' or '.join(others)} if that is wrong"
+            )
+        return order
 
 
-def _time(text: str, order: str, *, strict: bool = False) -> int:
-    time = None if strict and order == "ymd" and not _SHORT_YEAR.match(text) else parse_time(text, order)
-    return ABSENT if time is None else time
+def filled(values: NDArray[Any], gap: int = ABSENT) -> NDArray[Any]:
+    """Each gap takes the value before it, or at the start the value after it."""
+    known = values != gap
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
+
+
+def wall_clock(times: Ints, offsets: NDArray[np.int32] | None) -> Ints:
+    """The times as the input wrote them, with the gaps filled."""
+    return filled(times) + (0 if offsets is None else filled(offsets, NO_ZONE).astype(np.int64) * SECOND)
+
+
+def _minutes(texts: list[str]) -> tuple[Sequence[str], Any, Any]:
+    """Fewer texts to parse: those of whole minutes, the index of each text's, and the microseconds to add to it."""
+    found = len(texts) > 200 and max(map(len, texts)) <= 80 and _SECONDS.search(texts[len(texts) // 2])
+    if not found:
+        return texts, slice(None), 0
+    array = np.array(texts)
+    characters = array.view(np.uint32).reshape(len(texts), -1)
+    around = characters[:, max(0, found.start() - 1) : found.end() + 1]
+    shapes = np.where(around - 48 < 10, 48, around)
+    alike = (shapes == shapes[len(texts) // 2]).all(axis=1) & (characters[:, found.start(1)] < ord("6"))
+    microseconds = np.zeros(len(texts), np.int64)
+    for power, place in enumerate([*range(*found.span(1)), *range(*found.span(2))]):
+        microseconds += alike * (characters[:, place].astype(np.int64) - 48) * (10**7 // 10**power)
+        characters[alike, place] = 48
+    is_new = np.concatenate([[True], (characters[1:] != characters[:-1]).any(axis=1)])
+    return array[is_new].tolist(), np.cumsum(is_new) - 1, microseconds

@@ -2,8 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Iterator
-from itertools import chain
+from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 from krimpstream._utils.storable import storable
@@ -12,12 +11,7 @@ from krimpstream.readers.limits import MAX_LINE_LENGTH, line_too_long
 from krimpstream.readers.notes import MalformedLine, Notes
 
 CHUNK_BYTES = 1 << 21
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
+_MARKS = {"\ufeff".encode(name): name for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")}
 _ALPHABETS = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"]
 _WIDE_PAGES = ["cp932", "gbk", "cp949", "cp950"]
 _CASED_WORD = re.compile(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]*|[\xa8\xc0-\xdf]+")
@@ -36,8 +30,8 @@ class Chunk(NamedTuple):
     text: str
     first_line: int
 
-    def lines(self) -> list[str]:
-        return self.text.removesuffix("\n").split("\n") if self.text else []
+    def lines(self) -> Iterator[tuple[int, str]]:
+        return enumerate(self.text.removesuffix("\n").split("\n") if self.text else [], self.first_line)
 
     def after(self, line: int) -> "Chunk":
         """The part that follows this line of the file."""
@@ -157,10 +151,6 @@ def text_chunks(file: IO[bytes], decoder: Decoder, notes: Notes) -> Iterator[Chu
             return
 
 
-def numbered_lines(chunks: Iterable[Chunk]) -> Iterator[tuple[int, str]]:
-    return chain.from_iterable(enumerate(chunk.lines(), chunk.first_line) for chunk in chunks)
-
-
 def refuse_binary(data: bytes, line: int) -> None:
     """Text may hold a stray control character, or the NULs that fixed-width exports pad with, but not many."""
     head = data[:8192]
@@ -176,9 +166,8 @@ def is_garbage(line: bytes) -> bool:
     if not _JUNK.search(line):
         return False
     content = line.rstrip(b"\0\r\n")
-    return b"\xff\xfe" in content or 10 * (len(content) - len(content.translate(None, b"\0" + _CONTROLS))) > len(
-        content
-    )
+    controls = len(content) - len(content.translate(None, b"\0" + _CONTROLS))
+    return b"\xff\xfe" in content or 10 * controls > len(content)
 
 
 def _is_wide(data: bytes) -> bool:
@@ -207,9 +196,8 @@ def _code_page(data: bytes) -> str:
     if odd <= len(words) // 10 and not _UNDEFINED_IN_CP1252.search(data):
         return "cp1252"
     pairs = b"".join(re.findall(rb"[\x80-\xff]+", b" ".join(words)))
-    if (
-        pairs and min(pairs) < 0xC0 and all(map(_COMMON_CJK.fullmatch, words))
-    ):  # short lists of names are too little for the library to go on
+    # Short lists of names are too little for the library to go on.
+    if pairs and min(pairs) < 0xC0 and all(map(_COMMON_CJK.fullmatch, words)):
         return "cp949" if _is_korean(pairs.decode("cp949", "replace")) else "gbk"
     from charset_normalizer import from_bytes
 

@@ -1,4 +1,4 @@
-"""Paths, globs, standard input and open files as streams of plain bytes, whatever they were packed in."""
+"""Paths, globs, folders, standard input and open files as streams of plain bytes, whatever they were packed in."""
 
 import bz2
 import glob
@@ -15,11 +15,13 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path, PurePath
 from typing import IO, Any, NamedTuple
+from urllib.parse import unquote
 
 from krimpstream.errors import InputError
-from krimpstream.readers.notes import Notes
+from krimpstream.readers.notes import Notes, listed
 
 HEAD_BYTES = 512
 MAX_NESTING = 3
@@ -36,7 +38,14 @@ _UNREADABLE = {
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "a zstd, 7z or rar archive; unpack it, or use gz, bz2, xz or zip",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table[ >])": "an HTML or XML document; export the data as CSV",
 }
-_NOT_DATA = re.compile(r"(^|/)(__MACOSX/|\.[^/.]|(readme|licen[cs]e)[^/]*$)", re.IGNORECASE)
+_NOT_DATA = re.compile(
+    r"(^|/)(__MACOSX/|\.[^/.]|_(success|committed|started|temporary|delta_log|(common_)?metadata)|"
+    r"(readme|licen[cs]e)[^/]*$|(notes|about|columns|schema|metadata|manifest|codebook)\.(txt|json)$)|"
+    r"\.(pdf|docx?|pptx?|odt|rtf|md|html?|xml|png|jpe?g|gif|svg|names|ya?ml|py|r|ipynb|sql|crc|md5|sha256)$",
+    re.IGNORECASE,
+)
+_DATA_SUFFIXES = ("csv", "tsv", "parquet", "xlsx", "jsonl", "ndjson", "arff", "dat", "data", "log")
+_ROTATED = re.compile(r"(.*(?:log|\.out|\.err|messages))(?:\.(\d{1,3}))?(?:\.(?:gz|bz2|xz))?")
 
 
 class Stream(NamedTuple):
@@ -46,7 +55,7 @@ class Stream(NamedTuple):
     encoding: str | None = None  # known only for a file that was opened as text
 
 
-def expand(source: Any) -> list[Any]:
+def expand(source: Any, notes: Notes) -> list[Any]:
     """Each path, open file or frame that `source` stands for, in order."""
     if isinstance(source, list | tuple | Iterator) and not hasattr(source, "read"):
         parts = list(source)
@@ -54,18 +63,25 @@ def expand(source: Any) -> list[Any]:
             raise InputError(
                 "read takes files or frames; rows that are in memory go straight to detect or Transactions"
             )
-        return [each for part in parts for each in expand(part)]
+        return [each for part in parts for each in expand(part, notes)]
     if not isinstance(source, str | os.PathLike):
         return [source]
     name = os.path.expanduser(os.fsdecode(source))  # noqa: PTH111
     if os.path.isdir(name):  # noqa: PTH112
-        raise InputError(f"{name} is a folder; name its files, as in {Path(name) / '*.csv'}")
+        return _folder(name, notes)
     if name == "-" or os.path.exists(name):  # noqa: PTH110
         return [name]
     matches = [] if "\0" in name else glob.glob(name, recursive=True)  # noqa: PTH207
     if files := [match for match in matches if Path(match).is_file()]:
         return sorted(files, key=_natural_order)
     raise InputError(f"{name:.300}: no such file; check the name and the folder")
+
+
+def partition(name: str) -> dict[str, str]:
+    """The columns that the folders of a partitioned table stand for, as in sales/year=2024/part-0.parquet."""
+    folders = takewhile(lambda folder: "=" in folder, reversed(PurePath(name).parent.parts))
+    pairs = [unquote(folder).replace("__HIVE_DEFAULT_PARTITION__", "").partition("=") for folder in folders]
+    return {column: value for column, _, value in reversed(pairs)}
 
 
 def is_file(source: Any) -> bool:
@@ -113,6 +129,16 @@ def is_packed(head: bytes) -> bool:
     return any(re.match(magic, head) for magic in (rb"PK\x03\x04|PAR1\x15", *dict(DECOMPRESSORS)))
 
 
+def _folder(name: str, notes: Notes) -> list[str]:
+    sizes = {path.relative_to(name).as_posix(): path.stat().st_size for path in Path(name).rglob("*") if path.is_file()}
+    files = _data_files(sizes, notes)
+    if len(set(map(suffix, files))) != 1:
+        raise InputError(
+            f"{name} is a folder, and not of one kind of file; name the files, as in {Path(name) / '*.csv'}"
+        )
+    return [str(Path(name, file)) for file in files]
+
+
 def _unpacked(name: str, raw: IO[bytes], notes: Notes, depth: int) -> Iterator[Stream]:
     if depth > MAX_NESTING:
         raise InputError(f"it is packed more than {MAX_NESTING} times over; unpack it first")
@@ -144,11 +170,10 @@ def _zip_members(name: str, file: IO[bytes], notes: Notes, depth: int) -> Iterat
         return
     if {"mimetype", "[Content_Types].xml"} & set(members):
         raise InputError("this is an office document, but no xlsx workbook; save it as xlsx or CSV")
-    for member in sorted(members, key=_natural_order):
-        if _is_data(member, notes):
-            with _refusing_damage(RuntimeError, ValueError):
-                content = archive.open(member)
-            yield from _unpacked(f"{name}/{member}", content, notes, depth + 1)
+    for member in _data_files({member: archive.getinfo(member).file_size for member in members}, notes):
+        with _refusing_damage(RuntimeError, ValueError):
+            content = archive.open(member)
+        yield from _unpacked(f"{name}/{member}", content, notes, depth + 1)
 
 
 def _tar_members(name: str, file: IO[bytes], notes: Notes, depth: int) -> Iterator[Stream]:
@@ -156,6 +181,16 @@ def _tar_members(name: str, file: IO[bytes], notes: Notes, depth: int) -> Iterat
         for member in archive:
             if member.isfile() and _is_data(member.name, notes) and (content := archive.extractfile(member)):
                 yield from _unpacked(f"{name}/{member.name}", content, notes, depth + 1)
+
+
+def _data_files(sizes: dict[str, int], notes: Notes) -> list[str]:
+    """The files to read, in order. Where most bytes are in files named as data, the other files only describe them."""
+    files = [file for file in sorted(sizes, key=_natural_order) if _is_data(file, notes)]
+    others = [file for file in files if suffix(file) not in _DATA_SUFFIXES]
+    if not others or 2 * sum(map(sizes.__getitem__, others)) >= sum(map(sizes.__getitem__, files)):
+        return files
+    notes.warn(f"left out {listed(others)}, beside the larger files of data")
+    return [file for file in files if suffix(file) in _DATA_SUFFIXES]
 
 
 def _is_data(member: str, notes: Notes) -> bool:
@@ -211,5 +246,7 @@ def _reader(read: Callable[[int], bytes], head: bytes = b"", *, buffered: bool =
 
 
 def _natural_order(name: str) -> list[Any]:
-    """So that part2 comes before part10."""
+    """So that part2 comes before part10, but app.log.2 before app.log.1 and that before app.log."""
+    if rotated := _ROTATED.fullmatch(name):
+        name = f"{rotated[1]}.{999 - int(rotated[2] or -1)}"
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,18})", name))]

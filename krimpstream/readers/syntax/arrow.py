@@ -1,6 +1,6 @@
 """Everything that goes through pyarrow: big CSV, Parquet, and Arrow and polars frames."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -11,32 +11,36 @@ import pyarrow.csv
 from krimpstream.errors import InputError
 from krimpstream.readers.cells.names import distinct_names
 from krimpstream.readers.cells.text import cell_text
+from krimpstream.readers.sources.decoding import Chunk
 from krimpstream.readers.syntax.blocks import Block, Column, column_of
 
 BLOCK_ROWS = 65_536
 
 
-def parse_csv(text: str, separator: str, width: int) -> Any:
-    """The text as a table of strings, or None if some line has another width or a space before a quoted cell."""
-    names = list(map(str, range(width)))
-    data = text.encode("utf-8", "replace")
+def csv_block(chunk: Chunk, separator: str, names: Sequence[str]) -> Block | None:
+    """The chunk's records; None unless each line is one, of the full width and with no space before a quoted cell."""
+    text, data = chunk.text, chunk.text.encode("utf-8", "replace")
     try:
         table = pa.csv.read_csv(
             pa.py_buffer(data),
-            read_options=pa.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+            read_options=pa.csv.ReadOptions(column_names=list(names), use_threads=False, block_size=len(data) + 1),
             parse_options=pa.csv.ParseOptions(delimiter=separator),
             convert_options=pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
     spaced = [column for column in table.columns if pc.any(pc.starts_with(column, " ")).as_py()] if '"' in text else []
-    return None if any(pc.any(pc.match_substring_regex(column, '^ +"')).as_py() for column in spaced) else table
+    is_plain = not any(pc.any(pc.match_substring_regex(column, '^ +"')).as_py() for column in spaced)
+    if not is_plain or len(table) != data.count(b"\n") + (text[-1] != "\n"):
+        return None
+    return Block(chunk.first_line + np.arange(len(table)), names, lambda name: _text_column(table.column(name)))
 
 
-def text_column(cells: Any) -> Column:
+def _text_column(cells: Any) -> Column:
+    if pa.types.is_dictionary(cells.type):  # polars' dictionaries hold string views, which pyarrow cannot decode
+        values = pa.large_string() if pa.types.is_string_view(cells.type.value_type) else cells.type.value_type
+        cells = pa.chunked_array([part.dictionary.cast(values).take(part.indices) for part in cells.chunks], values)
     cells = cells.combine_chunks()
-    if pa.types.is_dictionary(cells.type):
-        cells = cells.dictionary_decode()
     if pa.types.is_timestamp(cells.type) or pa.types.is_float32(cells.type):
         cells = cells.cast(pa.string())
     try:
@@ -81,11 +85,13 @@ def _block(table: Any, done: int) -> Block:
     while any(map(pa.types.is_struct, table.schema.types)):
         table = table.flatten()
     columns = dict(zip(distinct_names(table.column_names), table.columns, strict=True))
-    columns.pop("__index_level_0__", None)  # what pandas calls an index without a name
+    index = columns.pop("__index_level_0__", None)  # what pandas calls an index without a name
+    if index is not None and (pa.types.is_timestamp(index.type) or pa.types.is_date(index.type)):
+        columns["timestamp" if "time" in columns else "time"] = index
 
     def build(name: str) -> Column:
         try:
-            return text_column(columns[name])
+            return _text_column(columns[name])
         except (pa.ArrowException, ValueError, OverflowError) as error:
             raise InputError(f"column {name!r} cannot be read ({error}); leave it out, or save it as text") from None
 

@@ -1,19 +1,25 @@
-"""One basket a line: separated items, FIMI, SPMF, and the .db files of the KRIMP authors' program."""
+"""Baskets without columns: separated items, FIMI, SPMF, the .db files of the KRIMP authors' program, and git logs."""
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from krimpstream._utils.storable import storable
 from krimpstream.readers.cells.text import cell_items, clean, is_bracketed
 from krimpstream.readers.limits import MAX_ROW_ITEMS, check_distinct_items, row_too_long
 from krimpstream.readers.notes import BLANK_LINES, COMMENTS, MalformedLine, Notes
+from krimpstream.readers.syntax.blocks import Block, Syntax, block_of_cells
 from krimpstream.readers.syntax.delimited import is_unclosed, split_line
-from krimpstream.readers.syntax.layout import is_comment
+from krimpstream.readers.syntax.layout import is_comment, unpadded
 
 _NUMBERS = re.compile(r"[-\d \t:]+")
 _LABEL = re.compile(r"\s*[^\W\d]{0,12} ?#?\d{1,12} ?:\s")
 _KRIMP_HEADER = re.compile(r"[a-z]{2,3}:|fic-")
 _KRIMP_ROW = re.compile(r"(?:<\d+>\s*)?(\d{1,9}):([\d\s]*+)(?:\[[^\]]*\]|\([^)]*\))?\s*")
+_COMMIT = re.compile(r"(?:commit )?([0-9a-f]{7,64})(?: .*)?")
+_COMMIT_FIELD = re.compile(r"(Author|Merge|Commit|Notes|(?:Author|Commit)?Date):\s*(.*)")
+_CHANGED_FILE = re.compile(r"^(?:[A-Z]\d*|[-\d]+\t[-\d]+)\t(?:.*\t)?")  # as --name-status and --numstat begin a line
+_PATH = re.compile(r"[\w.@+-]*(/[\w.@+ -]+)+|[\w.@+-]*\.[A-Za-z]\w*")
 
 
 def is_announced_baskets(content: Sequence[str]) -> bool:
@@ -35,33 +41,44 @@ def without_label(text: str) -> str:
 
 
 @storable("basket-syntax")
-class BasketSyntax:
+class BasketSyntax(Syntax):
     """Parses one file's lines, after the first `start`. An `annotated` file is in SPMF's or KRIMP's format.
 
     With no `separator`, the baskets so far had one item each, and the first longer one decides.
     """
 
-    _stored = "separator start annotated _labelled _is_krimp _names"
+    _stored = "separator start padding annotated _labelled _is_krimp _names"
+    separator: str
+    shape = "baskets"
 
-    def __init__(self, separator: str, start: int, *, annotated: bool = False, labelled: bool = False) -> None:
-        self.separator, self.start, self.annotated, self._labelled = separator, start, annotated, labelled
+    def __init__(
+        self, separator: str, start: int, padding: str = "", *, annotated: bool = False, labelled: bool = False
+    ) -> None:
+        self.separator, self.start, self.padding = separator, start, padding
+        self.annotated, self._labelled = annotated, labelled
         self._is_krimp = False
         self._names: dict[str, str] = {}
 
-    def cells(self, text: str, line: int, notes: Notes) -> list[str] | None:
-        """The line's items, not yet cleaned and perhaps with empty ones; or None if it holds no basket."""
+    def parse(self, text: str, line: int, notes: Notes) -> list[tuple[int, list[str]]]:
         if line <= self.start:
-            return None
+            return []
         text = without_label(text) if self._labelled else text
         cells = self._annotated(text.strip(), line, notes) if self.annotated else self._separated(text, line, notes)
         if cells is None:
-            return None
+            return []
         if len(cells) > MAX_ROW_ITEMS:
             raise row_too_long(line)
         if not (cells and cells[0][:1].isalnum()) and not any(map(clean, cells)):
             notes.count(BLANK_LINES, line)
-            return None
-        return cells
+            return []
+        return [(line, unpadded(cells, self.padding) if self.padding else cells)]
+
+    def collect(self, lines: Sequence[int], records: Sequence[list[str]]) -> Block:
+        return block_of_cells(lines, records)
+
+    def restarted(self) -> Syntax:
+        self.start = 0
+        return self
 
     def _separated(self, text: str, line: int, notes: Notes) -> list[str] | None:
         if not text[:1].isalnum():
@@ -97,6 +114,65 @@ class BasketSyntax:
         # SPMF puts utilities after a colon, and ends itemsets and sequences with -1 and -2.
         items = text.partition(":")[0].split()
         return [self._names.get(item, item) for item in items if item not in ("-1", "-2")]
+
+
+def is_git_log(lines: Sequence[str]) -> bool:
+    """Whether the lines are the paths of commits, each commit below its hash or else after a blank line."""
+    content = [text for text in lines if text[:1].strip() and not _COMMIT_FIELD.match(text)]
+    others = [_CHANGED_FILE.sub("", text[:300]) for text in content if not _COMMIT.fullmatch(text)]
+    is_divided = bool(content) and (_COMMIT.fullmatch(content[0]) or 10 * lines[:-1].count("") > max(10, len(content)))
+    return bool(is_divided) and sum(_PATH.fullmatch(text) is not None for text in others) > 0.6 * len(others)
+
+
+@storable("commit-syntax")
+class CommitSyntax(Syntax):
+    """The output of git log --name-only. A commit is a basket of paths, and ends where the next begins."""
+
+    _stored = "_line _hash _date _paths"
+    shape = "commits"
+
+    def __init__(self) -> None:
+        self._line, self._hash, self._date = 0, "", ""
+        self._paths: list[str] = []
+
+    def parse(self, text: str, line: int, notes: Notes) -> list[tuple[int, Any]]:
+        if (commit := _COMMIT.fullmatch(text)) or not (text or self._hash):
+            finished = self._finished(notes)
+            self._line, self._hash = (line, commit[1][:10]) if commit else (0, "")
+            return finished
+        if field := _COMMIT_FIELD.match(text):
+            self._date = self._date or (field[2] if field[1].endswith("Date") else "")
+        elif text[:1].strip():  # the message is indented
+            if len(self._paths) == MAX_ROW_ITEMS:
+                raise row_too_long(self._line)
+            self._line = self._line or line
+            self._paths.append(_unquoted_path(_CHANGED_FILE.sub("", text)))
+        return []
+
+    def collect(self, lines: Sequence[int], records: Sequence[Any]) -> Block:
+        paths, hashes, dates = zip(*records, strict=True) if records else ((), (), ())
+        return block_of_cells(lines, paths, id=hashes, time=dates)
+
+    def end(self, line: int, notes: Notes) -> Block:
+        finished = self._finished(notes)
+        return self.collect([self._line] * len(finished), [commit for _, commit in finished])
+
+    def _finished(self, notes: Notes) -> list[tuple[int, Any]]:
+        if self._hash and not self._paths:
+            notes.count("commits that list no file, such as merges, left out", self._line)
+        finished = [(self._line, (self._paths, self._hash, self._date))] if self._paths else []
+        self._hash, self._date, self._paths = "", "", []
+        return finished
+
+
+def _unquoted_path(text: str) -> str:
+    """git quotes a path that is not ASCII, and writes its bytes in octal."""
+    if not text.startswith('"'):
+        return text
+    data = re.sub(
+        rb"\\([0-3][0-7]{2})", lambda byte: bytes([int(byte[1], 8)]), text.strip('"').encode("utf-8", "replace")
+    )
+    return data.decode("utf-8", "replace")
 
 
 def _krimp_items(text: str, line: int) -> list[str]:

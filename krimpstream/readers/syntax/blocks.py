@@ -1,21 +1,31 @@
-"""Runs of records held by column. Each column lists its distinct texts once, so each is cleaned and parsed once."""
+"""Runs of records held by column, which is what every syntax yields.
+
+Each column lists its distinct texts once, so each is cleaned and parsed once.
+"""
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._utils.arrays import Codes, Ints
+from krimpstream._utils.arrays import Codes
+from krimpstream._utils.storable import storable
+from krimpstream.errors import LimitError
+from krimpstream.readers.cells.evidence import Sample
 from krimpstream.readers.cells.text import clean
 from krimpstream.readers.limits import check_columns
+from krimpstream.readers.notes import MalformedLine, Notes
+from krimpstream.readers.options import ReadOptions
+from krimpstream.readers.sources.decoding import Chunk
 
 SAMPLE_ROWS = 10_000
 SAMPLE_CELLS = 300_000
 _KEPT_COLUMNS = 12  # of a block; all of a wide one would be a dense matrix
 
-Sample: TypeAlias = Mapping[str, Sequence[str]]  # the first cells of each column, on which the guesses rest
+Lines = Iterable[tuple[int, str]]  # each with its number
 
 
 class Coder(dict[Any, int]):
@@ -39,8 +49,8 @@ class Column(NamedTuple):
         """The function's result for every cell."""
         return np.fromiter(map(function, self.values), dtype, len(self.values))[self.codes]
 
-    def cells(self, stop: int | None = None) -> list[str]:
-        return [self.values[code] for code in self.codes[:stop].tolist()]
+    def cells(self) -> list[str]:
+        return list(map(self.values.__getitem__, self.codes.tolist()))
 
     def take(self, rows: NDArray[Any] | slice) -> "Column":
         codes = self.codes[rows]
@@ -50,10 +60,15 @@ class Column(NamedTuple):
 
 
 class Block:
-    """Records with their line numbers. A column is built only when asked for, as most of an export is never used."""
+    """Records with their line numbers. A column is built only when asked for, as most of an export is never used.
 
-    def __init__(self, lines: Ints, names: Iterable[str], build: Callable[[str], Column]) -> None:
-        self.lines, self.names, self._build = lines, dict.fromkeys(names), build
+    Baskets and log lines have no column for their items; `rows` holds each one's cells, or its text.
+    """
+
+    def __init__(
+        self, lines: Any, names: Iterable[str], build: Callable[[str], Column], rows: Sequence[Any] = ()
+    ) -> None:
+        self.lines, self.names, self._build, self.rows = np.asarray(lines, np.int64), dict.fromkeys(names), build, rows
         self._kept: dict[str, Column] = {}
         check_columns(len(self.names))
 
@@ -76,24 +91,85 @@ class Block:
         columns = [self.column(name) for name in names]
         if len(columns) == 1:
             return columns[0]
-        codes = first = np.zeros(len(self), np.int64)
-        for column in columns:
-            _, first, codes = np.unique(
-                codes * len(column.values) + column.codes, return_index=True, return_inverse=True
-            )
-        cells = zip(*(column.take(first).cells() for column in columns), strict=True)
+        codes, first = columns[0].codes.astype(np.int64), np.zeros(0, np.int64)
+        for column in columns[1:]:
+            _, first, codes = np.unique(codes * len(column.values) + column.codes, True, True)
+        cells = zip(*(Column(values, each[first]).cells() for values, each in columns), strict=True)
         return Column(list(map(join, cells)), codes.astype(np.int32))
 
     def take(self, rows: NDArray[Any] | slice) -> "Block":
-        return Block(self.lines[rows], self.names, lambda name: self._build(name).take(rows))
+        return Block(self.lines[rows], self.names, lambda name: (self._kept.get(name) or self._build(name)).take(rows))
 
     def renamed(self, new_names: Sequence[str]) -> "Block":
+        if list(new_names) == list(self.names):
+            return self
         old_name = dict(zip(new_names, self.names, strict=True))
-        return Block(self.lines, new_names, lambda name: self._build(old_name[name]))
+        return Block(self.lines, new_names, lambda name: self._build(old_name[name]), self.rows)
+
+    def with_constants(self, cells: Mapping[str, str]) -> "Block":
+        def build(name: str) -> Column:
+            return self._build(name) if name in self.names else Column([cells[name]], np.zeros(len(self), np.int32))
+
+        return Block(self.lines, [*self.names, *cells], build) if cells and not self.rows else self
 
     def sample(self) -> Sample:
         head = self.take(slice(min(SAMPLE_ROWS, 20 + SAMPLE_CELLS // max(1, len(self.names)))))
         return {name: head.column(name).cells() for name in self.names}
+
+
+class Syntax:
+    """Parses the lines of one text file. They may come in pieces of any size."""
+
+    separator: str | None = None
+    shape: str | None = None  # "baskets" or "log" where there are no columns to judge
+    is_sparse = False  # each record names its own fields
+    is_log: bool | None = None
+
+    def parse(self, text: str, line: int, notes: Notes) -> Iterable[tuple[int, Any]]:
+        """The records that this line completes, each with its first line."""
+        raise NotImplementedError
+
+    def collect(self, lines: Sequence[int], records: Sequence[Any]) -> Block:
+        return block_of_records(lines, records)
+
+    def block(self, lines: Lines, notes: Notes) -> Block:
+        records: list[tuple[int, Any]] = []
+        for line, text in lines:
+            try:
+                records += self.parse(text, line, notes)
+            except (MalformedLine, LimitError) as error:
+                notes.fault(error)
+        return self.collect([line for line, _ in records], [record for _, record in records])
+
+    def chunk_block(self, chunk: Chunk, notes: Notes) -> Block:
+        return self.block(chunk.lines(), notes)
+
+    def end(self, line: int, notes: Notes) -> Block:
+        """What is still held when the file ends at this line."""
+        return self.collect([], [])
+
+    def restarted(self) -> "Syntax":
+        """The syntax for a file that takes this one's place, before anything of it is known."""
+        return self
+
+    def completed(self, options: ReadOptions, present: Collection[str]) -> ReadOptions:
+        """The options, with what this file says of its columns."""
+        return replace(options, separator=";") if self.separator == ";" else options
+
+
+@storable("log-lines")
+class LogLines(Syntax):
+    """The lines of a raw log, as they are. What its entries are is part of its shape."""
+
+    shape = "log"
+
+    def block(self, lines: Lines, notes: Notes) -> Block:
+        texts = dict(lines)
+        return block_of_cells(list(texts), list(texts.values()))
+
+    def chunk_block(self, chunk: Chunk, notes: Notes) -> Block:
+        texts = chunk.text.removesuffix("\n").split("\n")
+        return block_of_cells(chunk.first_line + np.arange(len(texts)), texts)
 
 
 def column_of(cells: Iterable[str]) -> Column:
@@ -102,24 +178,17 @@ def column_of(cells: Iterable[str]) -> Column:
     return Column(list(coder), codes)
 
 
+def block_of_cells(lines: Any, rows: Sequence[Any], **columns: Sequence[str]) -> Block:
+    return Block(lines, columns, lambda name: column_of(columns[name]), rows)
+
+
 def block_of_rows(lines: Sequence[int], names: Collection[str], rows: Sequence[Sequence[str]]) -> Block:
     """A block of rows that have a cell for each name."""
     index = {name: number for number, name in enumerate(names)}
-    return Block(np.array(lines, np.int64), names, lambda name: column_of([row[index[name]] for row in rows]))
+    return Block(lines, names, lambda name: column_of([row[index[name]] for row in rows]))
 
 
-def record_blocks(records: Iterable[tuple[int, Mapping[str, str]]]) -> Iterator[Block]:
-    """Blocks of numbered records that each name their own fields."""
-    return (_block_of_records(*zip(*batch, strict=True)) for batch in batched(records))
-
-
-def batched(entries: Iterable[Any]) -> Iterator[list[Any]]:
-    entries = iter(entries)
-    while batch := list(islice(entries, SAMPLE_ROWS)):
-        yield batch
-
-
-def _block_of_records(lines: Sequence[int], records: Sequence[Mapping[str, str]]) -> Block:
+def block_of_records(lines: Sequence[int], records: Sequence[Mapping[str, str]]) -> Block:
     rows_with: dict[str, list[int]] = {}
     for row, record in enumerate(records):
         for name in record:
@@ -127,16 +196,17 @@ def _block_of_records(lines: Sequence[int], records: Sequence[Mapping[str, str]]
 
     def build(name: str) -> Column:
         filled = column_of([records[row][name] for row in rows_with[name]])
+        if len(filled.codes) == len(records):
+            return filled
         codes = np.full(len(records), len(filled.values), np.int32)
         codes[rows_with[name]] = filled.codes
         return Column([*filled.values, ""], codes)
 
-    return Block(np.array(lines, np.int64), rows_with, build)
+    return Block(lines, rows_with, build)
 
 
-def spaced(cells: Sequence[str]) -> str:
-    return " ".join(filter(None, cells))
-
-
-def first_filled(cells: Sequence[str]) -> str:
-    return next(filter(None, cells), "")
+def batched(records: Iterable[tuple[int, Any]]) -> Iterator[tuple[Any, ...]]:
+    """The line numbers and the records of each batch."""
+    records = iter(records)
+    while batch := list(islice(records, SAMPLE_ROWS)):
+        yield tuple(zip(*batch, strict=True))

@@ -15,9 +15,8 @@ from krimpstream.readers.cells.evidence import (
     numbered_tail,
     share,
 )
-from krimpstream.readers.cells.numbers import is_missing, is_number
+from krimpstream.readers.cells.numbers import is_flag, is_missing, is_number
 from krimpstream.readers.options import ReadOptions
-from krimpstream.readers.shapes.onehot import is_flag
 
 MAX_TITLE_ROWS = 25
 _JUDGED_NAMES = 100
@@ -71,7 +70,11 @@ def _is_header(row: Sequence[str], body: Rows, usual: int, options: ReadOptions,
     if sum(map(is_typed, names)) > len(names) / 2:
         return place == 0 and _is_numeric_header(names, columns, regular)
     seen = Counter(cell for other in body for cell in other if cell)
-    if sum(name in seen for name in names) > (len(names) // 2 if usual > 1 else len(names) // 10):
+    # A column may hold its own name as a value. A name that stands in other columns too is likelier an item.
+    own = {name for name, cells in zip(row, columns, strict=False) if name and seen[name] == cells.count(name) > 0}
+    if sum(name in seen for name in set(names) - own) > (len(names) // 2 if usual > 1 else len(names) // 10):
+        return False
+    if len(own) > len(names) // 2:
         return False
     if lists_items(names) and (place == 0 or len(names) > 1):
         return share(pattern_like(names[-1]).fullmatch, list(seen)) < 0.5
@@ -83,7 +86,10 @@ def _is_header(row: Sequence[str], body: Rows, usual: int, options: ReadOptions,
         return False
     if usual > 1 or (place == 0 and wants_columns(options)):
         return True
-    chance = math.prod(_chance_of_data(name, cells) for name, cells in zip(row, columns, strict=False) if name)
+    chance = math.prod(
+        _chance_of_data(name, cells) for name, cells in zip(row, columns, strict=False) if name and name not in own
+    )
+    chance *= 10 if own else 1
     if holds_baskets(body) and share(is_number, list(seen)) < 0.5:
         return chance < 0.01 and len({len(trimmed(other)) for other in body}) == 1 and options.format != "baskets"
     return chance < (0.2 if place == 0 else 0.02) * (3 if usual else 1) and options.format != "baskets"

@@ -11,7 +11,9 @@ from krimpstream.readers.cells.names import ITEM_LIST, are_log_fields, is_named
 from krimpstream.readers.cells.text import cell_text, clean
 from krimpstream.readers.limits import MAX_DOCUMENT_LENGTH
 from krimpstream.readers.notes import BLANK_LINES, COMMENTS, MalformedLine, Notes
+from krimpstream.readers.syntax.blocks import Syntax
 from krimpstream.readers.syntax.layout import is_comment
+from krimpstream.readers.syntax.logs.records import log_records
 
 _DOCUMENT = re.compile(r'\s*+(\[\s*+(\[\s*+["\d\]-]|\{\s*+["}])|\{ *+\n\s*+"|\{ *+"[^\n]*+\s*+$)')
 _DECODER = json.JSONDecoder(strict=False)  # control characters in text are taken as they come
@@ -19,25 +21,58 @@ _NEXT_VALUE = re.compile(r"[^\s,]")
 
 
 @storable("json-syntax")
-class JsonSyntax:
-    def record(self, text: str, line: int, notes: Notes) -> dict[str, str] | None:
+class JsonSyntax(Syntax):
+    _stored = "is_log"
+    is_sparse = True
+
+    def __init__(self) -> None:
+        self.is_log: bool | None = None  # as the first record says
+
+    def parse(self, text: str, line: int, notes: Notes) -> list[tuple[int, dict[str, str]]]:
         text = text.strip()
+        if self.is_log and text and text[0] != "{":  # printed past the logger
+            notes.count("lines of plain text in a JSON log left out", line)
+            return []
         if text in ("", "[", "]") or (text[0] not in "[{" and is_comment(text)):
             notes.count(COMMENTS if len(text) > 1 else BLANK_LINES, line)
-            return None
+            return []
         try:
-            return fields_of(_DECODER.decode(text.removesuffix(",")))
+            return [(line, record) for record in self._records(_DECODER.decode(text.removesuffix(",")))]
         except (ValueError, RecursionError, OverflowError) as error:
             raise _malformed(line, error) from None
 
-    def records(self, lines: Iterable[tuple[int, str]], notes: Notes) -> Iterator[tuple[int, dict[str, str]]]:
-        is_log = None
-        for line, text in lines:
-            if is_log and text.strip() and not text.lstrip().startswith("{"):  # printed past the logger
-                notes.count("lines of plain text in a JSON log left out", line)
-            elif (record := self.record(text, line, notes)) is not None:
-                is_log = are_log_fields(record) if is_log is None else is_log
-                yield line, record
+    def document(self, pieces: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:
+        """The records of a text that passes `is_document`, each with its line."""
+        text = _joined(pieces)
+        in_array = text.lstrip().startswith("[")
+        position, counted, line = text.index("[") + 1 if in_array else 0, 0, 1
+        while True:
+            position = found.start() if (found := _NEXT_VALUE.search(text, position)) else len(text)
+            line, counted = line + text.count("\n", counted, position), position
+            if text[position : position + 1] == ("]" if in_array else ""):
+                break
+            try:
+                value, position = _DECODER.raw_decode(text, position)
+                records = self._records(value, alone=not in_array and not _NEXT_VALUE.search(text, position))
+            except (ValueError, RecursionError, OverflowError) as error:
+                raise _malformed(getattr(error, "lineno", line), error) from None
+            yield from ((line, record) for record in records)
+        if text[position + 1 :].strip():
+            raise InputError(f"more follows the array that ends on line {line}; save the data as one record a line")
+
+    def _records(self, value: Any, *, alone: bool = False) -> list[dict[str, str]]:
+        """The value's records: those in a log's envelope, those in a document such as {"orders": [...]}, or itself."""
+        entries = log_records(value) if isinstance(value, dict) else None
+        if entries is None and alone and isinstance(value, dict):
+            lists = [
+                each for each in value.values() if isinstance(each, list) and each and isinstance(each[0], dict | list)
+            ]
+            if len(lists) == 1:
+                return [record for each in lists[0] for record in self._records(each)]
+        records = list(map(fields_of, [value] if entries is None else entries))
+        if self.is_log is None and records:
+            self.is_log = entries is not None or are_log_fields(records[0])
+        return records
 
 
 def fields_of(value: Any, prefix: str = "") -> dict[str, str]:
@@ -73,38 +108,8 @@ def is_document(text: str) -> bool:
     return _DOCUMENT.match(text) is not None
 
 
-def document_records(pieces: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:
-    """The records of such a text, each with its line."""
-    text = _joined(pieces)
-    in_array = text.lstrip().startswith("[")
-    position, counted, line = text.index("[") + 1 if in_array else 0, 0, 1
-    while True:
-        position = found.start() if (found := _NEXT_VALUE.search(text, position)) else len(text)
-        line, counted = line + text.count("\n", counted, position), position
-        if text[position : position + 1] == ("]" if in_array else ""):
-            break
-        try:
-            value, position = _DECODER.raw_decode(text, position)
-            records = [
-                fields_of(each)
-                for each in _unwrapped(value, alone=not in_array and not _NEXT_VALUE.search(text, position))
-            ]
-        except (ValueError, RecursionError, OverflowError) as error:
-            raise _malformed(getattr(error, "lineno", line), error) from None
-        yield from ((line, record) for record in records)
-    if text[position + 1 :].strip():
-        raise InputError(f"more follows the array that ends on line {line}; save the data as one record a line")
-
-
 def _are_quantities(content: dict[str, Any]) -> bool:
     return "id" not in content and all(isinstance(value, int | float) for value in content.values())
-
-
-def _unwrapped(value: Any, *, alone: bool) -> list[Any]:
-    """The records in a document such as {"orders": [...]}."""
-    contents = value.values() if alone and isinstance(value, dict) else []
-    lists = [each for each in contents if isinstance(each, list) and each and isinstance(each[0], dict | list)]
-    return lists[0] if len(lists) == 1 else [value]
 
 
 def _joined(pieces: Iterable[str]) -> str:

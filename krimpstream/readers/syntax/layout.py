@@ -18,12 +18,11 @@ from krimpstream.readers.cells.evidence import (
     numbered_tail,
     share,
 )
-from krimpstream.readers.cells.numbers import is_missing
+from krimpstream.readers.cells.numbers import is_flag, is_missing
 from krimpstream.readers.cells.text import LIST_MARK, clean
 from krimpstream.readers.cells.times import is_date
 from krimpstream.readers.notes import Notes
 from krimpstream.readers.options import ReadOptions
-from krimpstream.readers.shapes.onehot import is_flag
 from krimpstream.readers.syntax.headers import (
     MAX_TITLE_ROWS,
     Rows,
@@ -48,12 +47,13 @@ class Layout(NamedTuple):
     names: tuple[str, ...] = ()  # none for plain baskets
     ragged: bool = False  # the last name stands for all the remaining cells
     clipped: bool = False  # rows leave off their last cells when those are empty
+    padding: str = ""  # fills up baskets to one length, as NaN does
 
     def fit(self, cells: list[str]) -> list[str]:
         """The row with one cell a name, or more if it has too many that are filled."""
         width = len(self.names)
         if self.ragged and len(cells) >= width:
-            return [*cells[: width - 1], LIST_MARK + LIST_MARK.join(cells[width - 1 :])]
+            return [*cells[: width - 1], LIST_MARK + LIST_MARK.join(unpadded(cells[width - 1 :], self.padding))]
         if len(cells) > width and not any(map(clean, cells[width:])):
             return cells[:width]
         return cells + [""] * (width - len(cells))
@@ -61,6 +61,10 @@ class Layout(NamedTuple):
 
 def is_comment(text: str) -> bool:
     return _COMMENT.match(text) is not None
+
+
+def unpadded(cells: Sequence[str], padding: str) -> list[str]:
+    return [cell for cell in cells if cell.strip() != padding]
 
 
 def find_layout(raw_rows: Rows, options: ReadOptions, notes: Notes, *, spaced: bool = False) -> Layout:
@@ -73,6 +77,15 @@ def find_layout(raw_rows: Rows, options: ReadOptions, notes: Notes, *, spaced: b
     rows = [cleaned[place] for place in places]
     if not rows:
         return Layout(0)
+    if padding := _padding(rows):
+        trial = Notes()
+        layout = find_layout(
+            [["" if cell == padding else cell for cell in row] for row in cleaned], options, trial, spaced=spaced
+        )
+        if layout.ragged or not layout.names:
+            notes.take_over(trial)
+            notes.say(f"left out {padding}, which pads the shorter baskets")
+            return layout._replace(padding=padding)
     after_gap = [False] + [not any(cleaned[place - 1]) for place in places[1:]]
     header = None if options.header is False else find_header(rows, after_gap, options, spaced)
     titles = header if header is not None else 0 if options.header is False else _count_titles(rows, after_gap)
@@ -85,6 +98,18 @@ def find_layout(raw_rows: Rows, options: ReadOptions, notes: Notes, *, spaced: b
     if has_units:
         notes.warn(f"left out line {places[header + 1] + 1}, which seems to give the columns' units")
     return _with_header(rows[header], rows[header + 1 + has_units :])._replace(start=places[header + has_units] + 1)
+
+
+def _padding(rows: Rows) -> str:
+    """The word for "no value" that ends rows of one length, and stands nowhere else."""
+    padding, count = Counter(row[-1] for row in rows).most_common(1)[0]
+    if not padding or not (is_missing(padding) or padding == "0") or len({len(row) for row in rows[1:]}) != 1:
+        return ""
+    padded = [row for row in rows if padding in row[1:]]
+    only_ends = all(set(row[row.index(padding) :]) == {padding} != {row[0]} for row in padded)
+    is_plain = any(row.count(padding) > 1 for row in padded) or (count > 2 and padding not in ("0", "NA"))
+    are_baskets = holds_baskets([unpadded(row, padding) for row in rows])
+    return padding if only_ends and is_plain and are_baskets else ""
 
 
 def _count_titles(rows: Rows, after_gap: list[bool]) -> int:

@@ -4,16 +4,22 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeAlias
 
 from krimpstream.readers.cells.evidence import share, wandering_share
 from krimpstream.readers.cells.names import is_usual_name, unnamed
 from krimpstream.readers.limits import MAX_ROW_ITEMS
 from krimpstream.readers.notes import Notes
 from krimpstream.readers.options import ReadOptions
-from krimpstream.readers.shapes.log import LogReader
 from krimpstream.readers.syntax.arff import ArffSyntax
-from krimpstream.readers.syntax.baskets import BasketSyntax, is_announced_baskets, is_labelled, without_label
+from krimpstream.readers.syntax.baskets import (
+    BasketSyntax,
+    CommitSyntax,
+    is_announced_baskets,
+    is_git_log,
+    is_labelled,
+    without_label,
+)
+from krimpstream.readers.syntax.blocks import LogLines, Syntax
 from krimpstream.readers.syntax.delimited import GridSyntax, leading_rows, split_line
 from krimpstream.readers.syntax.jsonl import JsonSyntax, is_json_line
 from krimpstream.readers.syntax.layout import Layout, find_layout, is_comment
@@ -29,22 +35,41 @@ _LINKING_WORDS = frozenset(["from", "to", "by", "for", "in", "on", "at", "after"
 _QUOTED = re.compile(r'"[^"]*"')
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;]*', re.IGNORECASE)
 
-Syntax: TypeAlias = ArffSyntax | BasketSyntax | GridSyntax | JsonSyntax | LogReader
+
+def guess_syntax(
+    lines: Sequence[str], suffix: str, options: ReadOptions, notes: Notes, first: Syntax | None = None
+) -> Syntax:
+    """The syntax of a file. A short one that follows the `first` may have too little to go on by itself."""
+    own = first and _guess(lines, suffix, options, Notes())
+    has_header = isinstance(own, GridSyntax) and own.layout.start > 0 and unnamed(2) not in own.layout.names
+    if isinstance(first, LogLines) and isinstance(own, BasketSyntax):
+        return first
+    if isinstance(first, BasketSyntax) and not first.annotated and own and own.separator == " ":
+        options = replace(options, separator=first.separator or None)
+    if isinstance(first, GridSyntax) and not has_header and (syntax := first.resumed(lines[0], 1)):
+        return syntax
+    return _guess(lines, suffix, options, notes)
 
 
-def guess_syntax(lines: Sequence[str], suffix: str, options: ReadOptions, notes: Notes) -> Syntax:
+def _guess(lines: Sequence[str], suffix: str, options: ReadOptions, notes: Notes) -> Syntax:
     content = [text for text in map(str.strip, lines) if text and not is_comment(text)][:_JUDGED_LINES]
     is_json = bool(content) and sum(map(is_json_line, content)) >= len(content) / 2
     if options.format == "jsonl" or (is_json and options.separator is None):
         return JsonSyntax()
     if options.format == "log":
-        return LogReader(options)
+        return LogLines()
     content = [without_colours(text[:_JUDGED_LENGTH]) for text in content]
     if suffix == "arff" or next((text for text in content if text[0] != "%"), "").lower().startswith("@relation"):
         return ArffSyntax()
+    if options.format in (None, "baskets") and options.separator is None and is_git_log(lines):
+        return CommitSyntax()
     is_guessed = options.format is None and options.separator is None and not options.header
-    if is_guessed and share(is_entry, [text for text in lines[:_JUDGED_LINES] if text[:1].strip()]) > 0.5:
-        return LogReader(options)
+    if (
+        is_guessed
+        and not _is_header(content)
+        and share(is_entry, [text for text in lines[:_JUDGED_LINES] if text[:1].strip()]) > 0.5
+    ):
+        return LogLines()
     if is_labelled(content) and not options.named_columns() and not _is_log(content, suffix):
         notes.say(f"left out the label at the start of each line, such as {content[0].partition(':')[0]}:")
         return BasketSyntax(
@@ -55,19 +80,6 @@ def guess_syntax(lines: Sequence[str], suffix: str, options: ReadOptions, notes:
     if suffix in ("jsonl", "ndjson") and options.format is None:
         return JsonSyntax()
     return _separated_or_log(lines, content, suffix, options, notes)
-
-
-def guess_later_syntax(first: Syntax, lines: Sequence[str], suffix: str, options: ReadOptions, notes: Notes) -> Syntax:
-    """The syntax of a file that follows others. A short one may have too little to go on by itself."""
-    own = guess_syntax(lines, suffix, options, Notes())
-    has_header = isinstance(own, GridSyntax) and own.layout.start > 0 and unnamed(2) not in own.layout.names
-    if isinstance(first, LogReader) and isinstance(own, BasketSyntax | LogReader):
-        return first  # with the templates so far
-    if isinstance(first, BasketSyntax) and not first.annotated and getattr(own, "separator", "") == " ":
-        options = replace(options, separator=first.separator or None)
-    if isinstance(first, GridSyntax) and not has_header and (layout := first.resumed(lines[0], 1)):
-        return GridSyntax(first.separator, layout)
-    return guess_syntax(lines, suffix, options, notes)
 
 
 def _separated_or_log(
@@ -83,7 +95,7 @@ def _separated_or_log(
     if options.format is None and options.separator is None and not options.header and _is_log(content, suffix):
         trial = ReadOptions(item=options.item)
         if separator in " \n" or not _is_grid(find_layout(rows, trial, Notes()), content, separator):
-            return LogReader(options)
+            return LogLines()
     layout = find_layout(rows, options, notes, spaced=separator == " ")
     skipped = max(starts[layout.start], bool(hint))
     if layout.names:
@@ -92,7 +104,13 @@ def _separated_or_log(
         return GridSyntax(separator, Layout(skipped, ("items",)))
     if options.separator is None and not any(" " in text or separator in text for text in content):
         return BasketSyntax("", skipped)
-    return BasketSyntax("," if separator == ONE_COLUMN else separator, skipped)
+    return BasketSyntax("," if separator == ONE_COLUMN else separator, skipped, layout.padding)
+
+
+def _is_header(content: list[str]) -> bool:
+    """Whether the first line names columns, as above an export of log entries."""
+    names = re.split(f"[{_BY_RARITY}]", content[0]) if content else []
+    return len(names) > 1 and any(map(is_usual_name, names)) and not any(re.search(r"\d\d|=", name) for name in names)
 
 
 def _is_log(content: list[str], suffix: str) -> bool:
@@ -116,7 +134,8 @@ def _level(text: str) -> str:
 
 def _is_grid(layout: Layout, content: list[str], separator: str) -> bool:
     """Whether lines with times in them are an export's, not a log's."""
-    if share(lambda text: (stamp := find_stamp(text)) and separator in stamp.text, content) > 0.9:  # 10:00:01,250
+    stamps = [find_stamp(_QUOTED.sub("q", text)) for text in content]
+    if sum(bool(stamp and separator in stamp.text) for stamp in stamps) > 0.9 * len(stamps):  # 10:00:01,250
         return False
     if layout.names and layout.names[0] != unnamed(1) and not layout.ragged:
         return layout.start < 10 and not any(map(find_stamp, layout.names))

@@ -5,47 +5,38 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
-from typing import IO, Any, TypeAlias
+from typing import IO, Any
 
 from krimpstream.errors import InputError
 from krimpstream.readers.cells.names import find_column
 from krimpstream.readers.cells.text import cell_text, clean
 from krimpstream.readers.notes import BLANK_LINES, Notes, listed
 from krimpstream.readers.options import ReadOptions
-from krimpstream.readers.syntax.blocks import Block, batched, block_of_rows
-from krimpstream.readers.syntax.fillers import without_fillers
-from krimpstream.readers.syntax.layout import Layout, find_layout
+from krimpstream.readers.syntax.blocks import Block, batched, block_of_cells, block_of_rows
+from krimpstream.readers.syntax.delimited import without_fillers
+from krimpstream.readers.syntax.layout import find_layout, unpadded
 
 BATCH_ROWS = 1000
 _JUDGED_ROWS = 100
 _LAST_ROW = 1 << 20  # of a sheet, in Excel
 
-NumberedRows: TypeAlias = Iterator[tuple[int, list[str]]]
 
-
-def sheet_rows(file: IO[bytes], options: ReadOptions, notes: Notes) -> tuple[Layout, NumberedRows]:
-    """The layout of one sheet, and all its rows, blank ones too."""
+def sheet_blocks(file: IO[bytes], options: ReadOptions, notes: Notes) -> Iterator[Block]:
     batches = _batches(file, options.sheet, notes)
     first = next(batches, [])
     width = max(map(len, first), default=0)
     layout = find_layout([row + [""] * (width - len(row)) for row in first], options, notes)
-    return layout, enumerate(chain(first, chain.from_iterable(batches)), 1)
-
-
-def sheet_blocks(rows: NumberedRows, layout: Layout, notes: Notes) -> Iterator[Block]:
-    for batch in batched(rows):
-        fitted = {line: layout.fit(cells) for line, cells in batch}
-        if wide := [line for line, cells in fitted.items() if len(cells) > len(layout.names)]:
+    for lines, rows in batched(islice(enumerate(chain(first, chain.from_iterable(batches)), 1), layout.start, None)):
+        if not layout.names:
+            baskets = {line: row for line, row in zip(lines, rows, strict=True) if any(map(clean, row))}
+            if blank := sorted(set(lines) - baskets.keys()):
+                notes.count(BLANK_LINES, blank[0], len(blank))
+            yield block_of_cells(list(baskets), [unpadded(row, layout.padding) for row in baskets.values()])
+            continue
+        fitted = list(map(layout.fit, rows))
+        if wide := [line for line, cells in zip(lines, fitted, strict=True) if len(cells) > len(layout.names)]:
             notes.count("rows whose cells to the right of the header were left out", wide[0], len(wide))
-        yield without_fillers(block_of_rows(list(fitted), layout.names, list(fitted.values())), notes)
-
-
-def sheet_baskets(rows: NumberedRows, notes: Notes) -> NumberedRows:
-    for line, cells in rows:
-        if any(map(clean, cells)):
-            yield line, cells
-        else:
-            notes.count(BLANK_LINES, line)
+        yield without_fillers(block_of_rows(lines, layout.names, fitted), notes)
 
 
 def _batches(file: IO[bytes], wanted: str | None, notes: Notes) -> Iterator[list[list[str]]]:

@@ -1,0 +1,108 @@
+"""The items of each record. Blocks are gathered as codes, and items are named when they are taken."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from krimpstream._utils.arrays import Ints
+from krimpstream.readers.cells.numbers import NO_MARK, mark
+from krimpstream.readers.cells.text import clean
+from krimpstream.readers.columns.plan import Plan
+from krimpstream.readers.columns.templates import Templates
+from krimpstream.readers.limits import check_distinct_items
+from krimpstream.readers.notes import MalformedLine, Notes
+from krimpstream.readers.syntax.blocks import Block, Coder, Column, column_of
+from krimpstream.transactions.flat import FlatRows, from_pairs, offsets_of
+
+MAX_LIVE_CODES = 100_000
+CODE_MARK = "\x1f"  # between a name and its code, until the code's one name is known
+
+Taken = tuple[Iterable[FlatRows], list[str]]  # the rows of each block, and the name of each code
+
+
+class ListedItems:
+    """For baskets and log entries, whose blocks list their items."""
+
+    def __init__(self, templates: Templates | None) -> None:
+        self._templates, self._coder = templates, Coder()
+        self._parts: list[FlatRows] = []
+
+    def add(self, block: Block) -> None:
+        if self._templates is None:
+            self._parts.append(coded(block.rows, self._coder))
+        else:  # a log's rows recur
+            distinct = Coder()
+            rows = distinct.codes(block.rows)
+            self._parts.append(coded(list(distinct), self._coder).take(rows))
+
+    def take(self, times: Ints | None) -> Taken:
+        if self._templates is not None:
+            return self._templates.settle(self._parts, list(self._coder))
+        if all(names := list(map(clean, self._coder))):
+            return self._parts, names
+        codes = np.array([code if name else -1 for code, name in enumerate(names)], np.int32)
+        return (from_pairs(part.row_of_each_code(), codes[part.codes], part.row_count) for part in self._parts), names
+
+
+class FlaggedItems:
+    """For one-hot data."""
+
+    def __init__(self, plan: Plan, notes: Notes) -> None:
+        self._plan, self._notes, self._coder = plan, notes, Coder()
+        self._parts: list[FlatRows] = []
+
+    def add(self, block: Block) -> None:
+        names = self._plan.item_columns(block.names)
+        marked = [np.flatnonzero(marks(block, name, self._notes)) for name in names]
+        codes = np.repeat(self._coder.codes(names), [len(rows) for rows in marked])
+        self._parts.append(from_pairs(np.concatenate([np.zeros(0, np.int64), *marked]), codes, len(block)))
+
+    def take(self, times: Ints | None) -> Taken:
+        return self._parts, list(self._coder)
+
+
+def marks(block: Block, name: str, notes: Notes) -> Ints:
+    column = block.column(name)
+    found = column.each(mark, np.int8)
+    for row in np.flatnonzero(found == NO_MARK).tolist():
+        where = f"line {block.lines[row]} has {column.values[column.codes[row]]!r:.60} in column {name!r}"
+        remedy = "mend it, --ignore the column, or give --format table"
+        notes.fault(MalformedLine(f"{where}, where one-hot data has a flag or a quantity; {remedy}"))
+    return found
+
+
+def coded(rows: Sequence[Sequence[Any]], coder: Coder) -> FlatRows:
+    lengths = np.fromiter(map(len, rows), np.int64, len(rows))
+    flat = FlatRows(offsets_of(lengths), coder.codes(chain.from_iterable(rows)))
+    check_distinct_items(len(coder))
+    return flat
+
+
+def commonest_names(values: Sequence[str], counts: Sequence[int]) -> list[str]:
+    """For names with their codes: the name that each code has on most lines, so that a renamed product stays one."""
+    pairs = [value.partition(CODE_MARK)[::2] for value in values]
+    names: dict[str, Counter[str]] = {}
+    for (name, code), count in zip(pairs, counts, strict=True):
+        if name and code:
+            names.setdefault(code, Counter())[name] += count
+    best = {code: each.most_common(1)[0] for code, each in names.items()}
+    # A code for sundries has many names and no usual one.
+    shown = {code: name for code, (name, count) in best.items() if 3 * count >= names[code].total()}
+    return [shown.get(code) or name or code for name, code in pairs]
+
+
+def first_names(column: Column, known: dict[str, str]) -> Column:
+    """The same for live input, where a code keeps the first name that it came with."""
+
+    def shown(cell: str) -> str:
+        name, _, code = cell.partition(CODE_MARK)
+        if name and code and code not in known:
+            known[code] = name
+            if len(known) > MAX_LIVE_CODES:
+                del known[next(iter(known))]
+        return known.get(code) or name or code
+
+    return column_of(map(shown, column.cells()))

@@ -1,0 +1,197 @@
+"""What shops, tills and version control really export."""
+
+import random
+import zipfile
+from datetime import datetime
+
+import pandas as pd
+import pytest
+
+import krimpstream as ks
+from tests.readers.helpers import BASKETS, EXPORT, PRODUCTS, baskets, joined, read, said, sets
+from tests.readers.test_columns import at
+
+
+def export(header, line):
+    """`line` makes the cells from a basket's number, the line's number within it, and the product."""
+    lines = (line(row, place, item) for row, basket in enumerate(baskets()) for place, item in enumerate(basket))
+    return header + "\n" + joined(lines)
+
+
+def listed(header, cell, separator=", "):
+    dice = random.Random(0)
+    cells = (separator.join(cell.format(item, dice.randint(1, 3)) for item in basket) for basket in baskets())
+    return header + "\n" + joined([row, at(row), f'"{text}"'] for row, text in enumerate(cells))
+
+
+def sku(item):
+    return f"S-{PRODUCTS.index(item)}-X"
+
+
+def first(place, *cells):
+    return [""] * len(cells) if place else cells
+
+
+def padded(word, header=""):
+    return header + joined([*basket, *[word] * (5 - len(basket))] for basket in baskets())
+
+
+EXPORTS = {
+    "a shop's first lines": export(
+        "Name,Email,Status,Id,Created at,Lineitem name,Lineitem sku,Vendor,Billing Name",
+        lambda k, n, item: [
+            f"#{1001 + k}",
+            f"c{k % 7}@a.org",
+            *first(n, "paid", 58000 + k, at(k)),
+            item,
+            sku(item),
+            "Own",
+            *first(n, f"C{k}"),
+        ],
+    ),
+    "only an id, on first lines": export(
+        "Id,Date,Shop,Product,Note", lambda k, n, item: [*first(n, 58000 + k, at(k), "AB"[k % 2]), item, ""]
+    ),
+    "a shop on first lines": export("Order,Store,Product", lambda k, n, item: [k, *first(n, "AB"[k % 2]), item]),
+    "line numbers": export("Order Number,SKU,Item #,Name,Qty", lambda k, n, item: [k, sku(item), n + 1, item, 1]),
+    "line numbers in tens": export(
+        "Order,Item,Material,Short Text", lambda k, n, item: [k, 10 * n + 10, sku(item), item]
+    ),
+    "line numbers and a title": export("order_id,item_id,title,price", lambda k, n, item: [k, n, item, 2.5]),
+    "a name under any heading": export(
+        "order_id,product_id,label_en,customer", lambda k, n, item: [k, 100 + PRODUCTS.index(item), item, f"Ann {k}"]
+    ),
+    "outlets": export("transaction_id,date,sales_outlet_id,product", lambda k, n, item: [k // 2, at(k), k % 2, item]),
+    "outlets, by day": export("receipt,date,branch,product", lambda k, n, item: [k // 2, "2025-03-07", k % 2, item]),
+    "outlets under any name": export(
+        "receipt,time,site,product", lambda k, n, item: [k // 2, at(k), "NS"[k % 2], item]
+    ),
+    "2× tea": listed("Order,Date,Products", "{1}× {0}"),
+    "2 x tea": listed("Order,Date,Description", "{1} x {0}", "; "),
+    "tea x2": listed("Order,Date,Items", "{0} x{1}", " | "),
+    "tea (2)": listed("Order,Date,Items", "{0} ({1})"),
+    "tea:2": listed("Order,Date,Items", "{0}:{1}", ";"),
+    "a line an item": listed("Order,Date,Items", "{0}", "\n"),
+    "a line an item, with quantities": listed("Order,Date,Items", "{1} x {0}", "\r\n"),
+    "a list under a singular": listed("Order,Date,Product", "{0}", " + "),
+    "NaN": padded("NaN"),
+    "None": padded("None"),
+    "dashes under a header": padded("-", "Item 1,Item 2,Item 3,Item 4,Item 5\n"),
+    "null after an id": joined([row, *basket, *["null"] * (5 - len(basket))] for row, basket in enumerate(baskets())),
+}
+
+
+@pytest.mark.parametrize("form", EXPORTS)
+def test_exports(form):
+    assert sets(read(EXPORTS[form], "a.csv")) == BASKETS
+
+
+def test_rows_know_their_invoice():
+    rows = read(EXPORT)
+    assert (rows._unit, rows[3:5]._ids.tolist()) == ("receipts", ["1004", "1005"])
+    assert read(EXPORTS["2× tea"])._ids[7] == "7"
+
+
+def test_a_transaction_of_several_columns_keeps_its_time():
+    rows = read(
+        export("Date,Member,Product", lambda k, n, item: [at(k // 9, 86400).date(), k % 9, item]),
+        transaction=["Date", "Member"],
+    )
+    assert (sets(rows), rows.times[-1].item()) == (BASKETS, datetime(2025, 3, 11))
+
+
+def test_a_renamed_product_is_one_product_under_its_usual_name():
+    text = export("Invoice,StockCode,Description", lambda k, n, item: [k, sku(item), item.upper() if k < 2 else item])
+    assert sets(read(text)) == BASKETS
+    assert set(read(text, item="Description")[0]) == {item.upper() for item in BASKETS[0]}
+
+
+def test_sundries_under_one_code_keep_their_names():
+    text = export("Invoice,SKU,Product", lambda k, n, item: [k, "MISC" if item in PRODUCTS[:4] else sku(item), item])
+    assert sets(read(text)) == BASKETS
+
+
+@pytest.mark.parametrize("closed_on", [11, 12, 30])
+def test_a_stray_quote_swallows_no_line(closed_on):
+    lines = export("order,product", lambda k, n, item: [k, item]).splitlines()
+    lines[10], lines[closed_on] = lines[10].replace(",", ',"'), lines[closed_on] + ' 12"'
+    with pytest.raises(ks.InputError, match="line 11 opens a quote"):
+        read("\n".join(lines))
+
+
+@pytest.mark.parametrize(
+    ("cell", "item"),
+    [(r'"12\", thin"', '12", thin'), (r'"a \"b\" c"', 'a "b" c'), (r'"12\""', '12"'), (r'"C:\"', "C:\\")],
+)
+def test_quotes_after_a_backslash(cell, item):
+    assert sets(read("order,product,qty\n" + f"1,{cell},2\n1,tea,1\n2,{cell},1\n")) == [{item, "tea"}, {item}]
+
+
+def test_lines_sorted_by_product_are_put_in_the_order_of_their_numbers():
+    many = baskets(300)
+    rows = read(
+        "product,order_id\n" + joined(sorted((item, f"A{k}") for k, basket in enumerate(many) for item in basket))
+    )
+    assert sets(rows) == sets(many)
+    assert "now sorted by order_id" in said(rows)
+
+
+COMMITS = [["src/a.py", "README.md"], ["docs/día 1.md"], ["src/a.py", "Makefile", "src/b.py"]] * 14
+
+
+def git_log(head, line="{}"):
+    paths = [
+        [line.format(path.replace("docs/día 1.md", r'"docs/d\303\255a 1.md"')) for path in each] for each in COMMITS
+    ]
+    return "".join(head.format(f"{k:07}a" * 5, at(k)) + joined([path] for path in paths[k]) for k in range(41, -1, -1))
+
+
+FULL = "\ncommit {} (tag: v1)\nAuthor: A <a@example.org>\nDate:   {:%a %b %d %H:%M:%S %Y} +0100\n\n    Mend it\n\n"
+
+
+@pytest.mark.parametrize(
+    ("head", "line"), [(FULL, "{}"), (FULL, "M\t{}"), (FULL, "3\t1\t{}"), ("{:.8} Mend it\n", "{}"), ("\n", "{}")]
+)
+def test_git_logs(head, line):
+    rows = read(git_log(head, line).lstrip())
+    assert (sets(rows), rows._unit) == (sets(COMMITS), "commits")
+    assert rows.times is None if head != FULL else rows.times[0].item() == datetime(2025, 3, 7, 8)
+
+
+@pytest.mark.parametrize("kind", ["parquet", "csv"])
+def test_a_partitioned_folder(tmp_path, kind):
+    for day in (9, 10):
+        (folder := tmp_path / "year=2025" / "month=3" / f"day={day}").mkdir(parents=True)
+        frame = pd.DataFrame({"order": [day, day], "item": ["tea", f"paper {day}"]})
+        getattr(frame, f"to_{kind}")(folder / f"part-0.{kind}", index=False)
+        (folder / f".part-0.{kind}.crc").write_bytes(b"\0\1")
+    (tmp_path / "_SUCCESS").touch()
+    rows = ks.read(tmp_path)
+    assert sets(rows) == [{"tea", "paper 9"}, {"tea", "paper 10"}]
+    assert rows.times.tolist() == [datetime(2025, 3, 9), datetime(2025, 3, 10)]
+
+
+@pytest.mark.parametrize("leaflet", ["fields.pdf", "logo.png", "sales.names", "fields.txt", "datapackage.json"])
+def test_an_archive_with_a_leaflet(tmp_path, leaflet):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr(leaflet, "What the columns mean")
+        archive.writestr("sales.csv", EXPORT)
+    rows = read((tmp_path / "a.zip").read_bytes())
+    assert (sets(rows), f"left out {leaflet}" in said(rows)) == (BASKETS, True)
+
+
+def log(numbers, stamped=True):
+    return "".join(f"{at(k) if stamped else ''} INFO query {k} done\n".lstrip() for k in numbers)
+
+
+@pytest.mark.parametrize("numbers", [range(59, -1, -1), random.Random(0).sample(range(60), 60)])
+def test_a_log_that_is_reversed_or_shuffled_is_sorted(numbers):
+    assert read(log(numbers)).times.tolist() == list(map(at, range(60)))
+
+
+def test_rotated_logs_are_read_oldest_first(tmp_path):
+    names = ["app.log.10", "app.log.2", "app.log.1", "app.log"]
+    for part, name in enumerate(names):
+        (tmp_path / name).write_text(log(range(20 * part, 20 * part + 20)))
+    assert ks.read(tmp_path / "app.log*").source.files == [str(tmp_path / name) for name in names]
+    assert ks.read(sorted(tmp_path.iterdir())).times.tolist() == list(map(at, range(80)))
