@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._utils.arrays import Ints
+from krimpstream._utils.arrays import Codes, Ints
 from krimpstream._utils.storable import storable
 from krimpstream.readers.cells.times import DATE_ORDERS, SECOND, needs_order, parse_zoned
 from krimpstream.readers.notes import Notes
-from krimpstream.readers.syntax.blocks import Column
+from krimpstream.readers.syntax.blocks import Coder, Column
 
 ABSENT = np.iinfo(np.int64).max  # so that the least of a transaction's times is a real one
 NO_ZONE = np.iinfo(np.int32).min
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_SECONDS = re.compile(r"(?<![\d+])\d\d:\d\d:(\d\d)(?:[.,:](\d{3,9}))?(?!\d|[.,:]\d)")
+_PLACE_VALUES: dict[str, list[tuple[int, int]]] = {}  # by the form of a time: its text with 0 for each digit
 
 
 @storable("timeline")
@@ -31,7 +31,7 @@ class Timeline:
         self.order, self._is_given, self._is_log = order, order is not None, is_log
 
     def add(self, column: Column) -> None:
-        texts, index, seconds = _minutes(column.values)
+        texts, index, seconds = _hours(column.values)
         doubtful = "" if self._is_given else next(filter(needs_order, texts), "")
         self._example = self._example or doubtful
         orders = DATE_ORDERS if doubtful else [self.order or "dmy"]
@@ -98,19 +98,42 @@ def wall_clock(times: Ints, offsets: NDArray[np.int32] | None) -> Ints:
     return filled(times) + (0 if offsets is None else filled(offsets, NO_ZONE).astype(np.int64) * SECOND)
 
 
-def _minutes(texts: list[str]) -> tuple[Sequence[str], Any, Any]:
-    """Fewer texts to parse: those of whole minutes, the index of each text's, and the microseconds to add to it."""
-    found = len(texts) > 200 and max(map(len, texts)) <= 80 and _SECONDS.search(texts[len(texts) // 2])
-    if not found:
+def _hours(texts: list[str]) -> tuple[Sequence[str], Any, Any]:
+    """Fewer texts to parse: those of whole hours, the index of each text's, and the microseconds to add to it."""
+    if len(texts) <= 200 or max(map(len, texts)) > 80:
         return texts, slice(None), 0
     array = np.array(texts)
     characters = array.view(np.uint32).reshape(len(texts), -1)
-    around = characters[:, max(0, found.start() - 1) : found.end() + 1]
-    shapes = np.where(around - 48 < 10, 48, around)
-    alike = (shapes == shapes[len(texts) // 2]).all(axis=1) & (characters[:, found.start(1)] < ord("6"))
+    forms = np.where(characters - 48 < 10, 48, characters).view(array.dtype).ravel()
+    distinct, index = _distinct(forms)
     microseconds = np.zeros(len(texts), np.int64)
-    for power, place in enumerate([*range(*found.span(1)), *range(*found.span(2))]):
-        microseconds += alike * (characters[:, place].astype(np.int64) - 48) * (10**7 // 10**power)
-        characters[alike, place] = 48
-    is_new = np.concatenate([[True], (characters[1:] != characters[:-1]).any(axis=1)])
-    return array[is_new].tolist(), np.cumsum(is_new) - 1, microseconds
+    for code in np.flatnonzero(np.bincount(index) > 20):
+        rows = np.flatnonzero(index == code)
+        for place, value in _place_values(distinct[code], texts[rows[0]]):
+            digits = characters[rows, place] - 48
+            if value in (10 * SECOND, 600 * SECOND):  # 60 or more stays in the text, for the parser to judge
+                digits *= digits < 6
+            characters[rows, place] -= digits
+            microseconds[rows] += digits.astype(np.int64) * value
+    return *_distinct(array), microseconds
+
+
+def _distinct(texts: NDArray[np.str_]) -> tuple[list[str], Codes]:
+    is_new, coder = np.concatenate([[True], texts[1:] != texts[:-1]]), Coder()
+    index = coder.codes(texts[is_new].tolist())[np.cumsum(is_new) - 1]
+    return list(coder), index
+
+
+def _place_values(form: str, example: str) -> list[tuple[int, int]]:
+    """The places of a form's minutes, seconds and fractions, and the microseconds that a 1 there adds to the time."""
+    if form not in _PLACE_VALUES and not re.fullmatch(r"0{0,8}([.,].*)?", form):  # counts of days are rounded
+        values: list[tuple[int, int]] = []
+        order = next((order for order in DATE_ORDERS if parse_zoned(example, order)), None)
+        for place in (match.start() for match in re.finditer("0", form if order else "")):
+            low, high = (parse_zoned(example[:place] + digit + example[place + 1 :], order or "") for digit in "01")
+            if low and high and low[1] == high[1] and 0 <= high[0] - low[0] <= 1000 * SECOND:
+                values.append((place, high[0] - low[0]))
+        if len(_PLACE_VALUES) < 1000 and values:
+            _PLACE_VALUES[form] = values
+        return values
+    return _PLACE_VALUES.get(form, [])
