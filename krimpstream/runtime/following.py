@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -18,6 +19,7 @@ from krimpstream.runtime.lines import DAMAGE, MARK_BYTES, Channel, LineCutter, L
 KEPT_ROTATED = 8  # files that are still watched for late lines
 UNFINISHED_LINE_SECONDS = 5.0  # after which the last line of a rotated file is taken without its line feed
 DELETED_FILE_SECONDS = 600.0  # of silence, after which a deleted file is closed to free its disk space
+_ATTEMPTS = 10
 _PACKED = r"(\.(gz|bz2|xz))?"
 
 
@@ -84,17 +86,17 @@ class Follower:
                 each.close()
 
     def _file_to_resume(self, path: Path) -> IO[bytes]:
-        if self._place.inode is None and not self._place.offset:
-            return self._open_next(path, None)
-        if found := _file_with_place(path, self._place):
-            with suppress(FileNotFoundError):
-                return _open(found)
-        file = self._open_next(path, self._unread_rotated(path, None))
-        self._listener.note(
-            f"{path} no longer has the lines that were read, nor has a file beside it, so any that were written after "
-            f"them are lost; {file.name} is read from its start"
-        )
-        self._begin(file)
+        place = self._place
+        if place.offset and (file := _open_found(path, lambda: _file_with_place(path, place))):
+            return file
+        file = _open_found(path, lambda: self._unread_rotated(path, None)) or self._open_live(path)
+        if place.offset:
+            self._listener.note(
+                f"{path} no longer has the lines that were read, nor has a file beside it, so any that were written "
+                f"after them are lost; {file.name} is read from its start"
+            )
+        if place.offset or place.inode is not None:
+            self._begin(file)
         return file
 
     def _one_file(self, path: Path, file: IO[bytes]) -> Lines | None:
@@ -124,12 +126,13 @@ class Follower:
 
     def _file_after(self, path: Path, finished: IO[bytes]) -> IO[bytes]:
         """The file that follows one which was rotated away. There may have been several rotations since."""
-        renamed = _file_with_place(path, self._place)
-        later = self._unread_rotated(path, renamed)
-        file = self._open_next(path, later)
-        self._listener.note(f"{path} was rotated; going on with {later or 'the new file'}")
-        if later and not renamed:
-            self._listener.note(f"the file that was being read is deleted; so may be others before {later}, unread")
+        later = _open_found(path, lambda: self._unread_rotated(path, self._name_of(finished, path)))
+        file = later or self._open_live(path)
+        self._listener.note(f"{path} was rotated; going on with {later.name if later else 'the new file'}")
+        if later and not os.fstat(finished.fileno()).st_nlink and not self._name_of(finished, path):
+            self._listener.note(
+                f"the file that was being read is deleted; so may be others before {later.name}, unread"
+            )
         self._rotated.append(place := copy.copy(self._place))
         self._open_rotated[place] = finished
         if lines.unpacked_file(finished) is not finished:
@@ -140,10 +143,16 @@ class Follower:
         self._begin(file)
         return file
 
-    def _open_next(self, path: Path, rotated: Path | None) -> IO[bytes]:
-        if rotated is None:
+    def _name_of(self, file: IO[bytes], path: Path) -> Path | None:
+        """The present name of the file that is being read, or else that of a copy."""
+        renamed = _file_with_inode(path, os.fstat(file.fileno()).st_ino)
+        return renamed or (_file_with_place(path, self._place) if self._place.offset else None)
+
+    def _open_live(self, path: Path) -> IO[bytes]:
+        while True:
             self._wait_for(path)
-        return _open(rotated or path)
+            with suppress(*[FileNotFoundError] * self._follow):  # it was rotated just now
+                return _open(path)
 
     def _begin(self, file: IO[bytes]) -> None:
         status = os.fstat(file.fileno())
@@ -159,33 +168,40 @@ class Follower:
             return False
         if os.path.samestat(named, own):
             return False
-        renamed = next((each for each in _files_beside(path) if _inode(each) == own.st_ino), None)
-        return named.st_size > 0 or self._unread_rotated(path, renamed) is not None
+        return named.st_size > 0 or self._unread_rotated(path, _file_with_inode(path, own.st_ino)) is not None
 
     def _unread_rotated(self, path: Path, own: Path | None) -> Path | None:
         """The oldest rotated file that is newer than the place, whose own file is now named `own`."""
-        ages = _rotated_files(path, own)
+        place = self._place
+        ages = _rotated_files(path, own or _file_with_inode(path, place.inode))
         modified, number = ages.pop(own, (None, 0)) if own else (None, 0)
-        known = [each for each in (modified, self._place.modified_ns) if each is not None]
-        watched = {place.inode for place in self._open_rotated}
+        if not (known := [each for each in (modified, place.modified_ns) if each is not None]):
+            return None
+        # An empty place is in every file, and its inode may have been reused, so its own file is found by its time.
+        includes_own = own is None and not place.offset and bool(self._rotated)
+        last_read = min(known) - includes_own, number
+        watched = {each.inode for each in self._open_rotated}
         for file in sorted(ages, key=ages.__getitem__):
             is_being_packed = file.suffix in (".gz", ".bz2", ".xz") and file.with_suffix("").exists()
-            if not known or ages[file] <= (min(known), number) or is_being_packed or _inode(file) in watched:
+            if ages[file] <= last_read or is_being_packed or _inode(file) in watched:
                 continue
-            if not any(_is_copy(file, place) for place in (self._place, *self._rotated)):
+            if not any(_is_copy(file, each) for each in (place, *self._rotated)):
                 return file
         return None
 
     def _reopen_rotated(self, path: Path) -> None:
         for place in self._rotated:
-            found = None if place.inode is None else _file_with_place(path, place)
-            is_current = found is not None and (found == path or _inode(found) == self._place.inode)
-            # A short start, such as a header alone, is in other files too.
-            if found and not is_current and (place.is_distinctive or _inode(found) == place.inode):
-                self._open_rotated[place] = _open(found)
-                place.inode = _inode(found)
-            else:
-                place.inode = None
+            is_wanted = place.inode is not None and place.offset
+            if file := _open_found(path, partial(self._rotated_with_place, path, place)) if is_wanted else None:
+                self._open_rotated[place] = file
+            place.inode = os.fstat(file.fileno()).st_ino if file else None
+
+    def _rotated_with_place(self, path: Path, place: Place) -> Path | None:
+        found = _file_with_place(path, place)
+        if found is None or found == path or (self._place.offset and _holds(found, self._place)):
+            return None
+        # A short start, such as a header alone, is in other files too.
+        return found if place.is_distinctive or _inode(found) == place.inode else None
 
     def _read_late_lines(self) -> None:
         for place, file in list(self._open_rotated.items()):
@@ -263,12 +279,32 @@ def _content(
     return lines.skipped(lines.unpacked(lines.file_channel(file, Place(), has_ended, pause)), place)
 
 
+def _open_found(path: Path, find: Callable[[], Path | None]) -> IO[bytes] | None:
+    """Open the file that `find` names. If a rotation renamed files meanwhile, it may be the wrong one: ask again."""
+
+    def names() -> dict[Path, int]:
+        return {file: _inode(file) for file in _files_beside(path) if file.name.startswith(path.stem)}
+
+    for attempts_left in reversed(range(_ATTEMPTS)):
+        before = names()
+        with suppress(FileNotFoundError):
+            file = _open(found) if (found := find()) else None
+            if names() == before or not attempts_left:
+                return file
+            if file:
+                file.close()
+        time.sleep(lines.POLL_SECONDS)
+    return None
+
+
+def _file_with_inode(path: Path, inode: int | None) -> Path | None:
+    return next((file for file in _files_beside(path) if _inode(file) == inode), None)
+
+
 def _file_with_place(path: Path, place: Place) -> Path | None:
     """The file that holds the place: the one at `path`, or that file since renamed, copied or compressed."""
     ages = _rotated_files(path, None)
     rotated = sorted(ages, key=ages.__getitem__, reverse=True)
-    if not place.offset:  # an empty place is in every file, so only the inode and a rotated file's name identify one
-        return next((file for file in (path, *rotated) if _inode(file) == place.inode), path if path.exists() else None)
     beside = list(_files_beside(path))
     same_inode = [file for file in (path, *beside) if _inode(file) == place.inode]
     named_alike = [file for file in beside if file.name.startswith(path.stem)] if place.is_distinctive else []

@@ -161,6 +161,7 @@ class _Watch:
 
     def begin_file(self) -> None:
         self._state.reader.restart()
+        self._pass_on_notes()
         self._changed()
         self._try_to_save()  # the old file may not be there for a restart to read again
 
@@ -263,16 +264,7 @@ class _Watch:
         if not lines:
             return []
         self._changed()
-        reader = self._state.reader
-        records = reader.feed_many(lines)
-        self._pass_on_notes()
-        faults = reader.take_faults()
-        for count, fault in enumerate(faults, reader.malformed - len(faults) + 1):
-            self._complaints += 1
-            if self._complaints <= MALFORMED_SHOWN or time.monotonic() - self._complained_at >= MALFORMED_INTERVAL:
-                self._complained_at = time.monotonic()
-                self.note(f"{fault} (left out; {count:,} malformed so far)")
-        return records
+        return self._state.reader.feed_many(lines)
 
     def _take(self, records: list[Record]) -> list[str]:
         self._pass_on_notes()
@@ -335,8 +327,15 @@ class _Watch:
         return values
 
     def _pass_on_notes(self) -> None:
-        for message in self._state.reader.take_notes():
+        reader = self._state.reader
+        for message in reader.take_notes():
             self.note(message)
+        faults = reader.take_faults()
+        for count, fault in enumerate(faults, reader.malformed - len(faults) + 1):
+            self._complaints += 1
+            if self._complaints <= MALFORMED_SHOWN or time.monotonic() - self._complained_at >= MALFORMED_INTERVAL:
+                self._complained_at = time.monotonic()
+                self.note(f"{fault} (left out; {count:,} malformed so far)")
 
     def _changed(self) -> None:
         self._unsaved_since = self._unsaved_since or time.monotonic()

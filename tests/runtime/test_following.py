@@ -192,6 +192,31 @@ def test_any_numbering_is_learnt_from_the_followed_file_and_other_logs_are_left(
     assert rows(events(log, place)) == ["three", "four", "five"]
 
 
+def test_a_restart_at_the_start_of_a_file_does_not_trust_its_inode(log, place):
+    """The checkpoint is from the moment of a rotation. That file is then compressed, and its inode used again."""
+    write_aged(log, {"app.log.3.gz": b"three\n", "app.log.2": b"four\n", "app.log.1": b"five\n"})
+    log.write_text("six\n")
+    empty = Place()
+    empty.inode, empty.modified_ns = log.stat().st_ino, log.with_name("app.log.3.gz").stat().st_mtime_ns
+    assert rows(events(log, empty, rotated=[place])) == ["three", "four", "five", "six"]
+
+
+def test_a_rotation_between_finding_a_file_and_opening_it_skips_none(log, place, monkeypatch):
+    write_aged(log, {"app.log.2": b"one\ntwo\n", "app.log.1": b"three\n"})
+    log.write_text("four\n")
+    os.utime(log, (log.stat().st_mtime + 9,) * 2)
+
+    def is_copy(*given, real=following._is_copy):
+        if not log.with_name("app.log.3").exists():
+            for old, new in (("app.log.2", "app.log.3"), ("app.log.1", "app.log.2"), ("app.log", "app.log.1")):
+                log.with_name(old).rename(log.with_name(new))
+            log.write_text("five\n")
+        return real(*given)
+
+    monkeypatch.setattr(following, "_is_copy", is_copy)
+    assert rows(events(log, place)) == ["three", "four", "five"]
+
+
 def test_many_rotations_keep_few_files_and_read_none_twice(log, place):
     texts = {f"app.log.{20 - number}": as_bytes([number]) for number in range(19)}
     write_aged(log, {"app.log.21": b"one\ntwo\n", **texts})

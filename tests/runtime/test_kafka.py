@@ -59,7 +59,7 @@ def as_file(tmp_path):
     [
         lambda time, kind: json.dumps({"items": ["base", kind], "time": time.isoformat()}),
         lambda time, kind: json.dumps({"items": ["base", kind], "ts": int(time.timestamp() * 1000)}),
-        lambda time, kind: f"{time} INFO web: {kind}",
+        lambda time, kind: f"{time} INFO {kind.replace('!', 'failed!')}",
     ],
     ids=["JSON", "epoch", "log"],
 )
