@@ -43,7 +43,10 @@ def parse_topic(address: str, settings_path: Path | None) -> Topic:
     if match is None:
         raise InputError("write a topic as kafka://HOST:PORT/TOPIC, with any login in a file for --kafka-config")
     settings = {}
-    text = settings_path.read_text(encoding="utf-8-sig", errors="replace") if settings_path else ""
+    try:
+        text = settings_path.expanduser().read_text(encoding="utf-8-sig", errors="replace") if settings_path else ""
+    except OSError as error:
+        raise InputError(f"cannot read {settings_path}: {error.strerror}; check --kafka-config") from None
     for number, line in enumerate(map(str.strip, text.splitlines()), 1):
         if line and not line.startswith("#"):
             name, equals, value = line.partition("=")

@@ -19,7 +19,7 @@ def command(
     file: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[FILE]", help="A file, kafka://HOST:PORT/TOPIC, or - for standard input (the default)."
+            metavar="FILE", help="A file, kafka://HOST:PORT/TOPIC, or - for standard input (the default)."
         ),
     ] = None,
     *,
@@ -58,14 +58,16 @@ def command(
         raise InputError("a URL cannot be watched; to post alerts to it, put --webhook or --alertmanager before it")
     if history and not learn:
         raise InputError("watch follows one file; to read older ones first, put --learn before them")
+    if kafka_config and not source.startswith("kafka://"):
+        raise InputError("--kafka-config is for a topic; name one as kafka://HOST:PORT/TOPIC, or drop the flag")
     output = JsonLines(confirm=state is not None)
     with stop_signals() as signal_came:
-        from krimpstream.runtime.kafka import SCHEME, parse_topic
+        from krimpstream.runtime.kafka import parse_topic
         from krimpstream.runtime.watching import Alerting, Surroundings, watch
 
         path = None if source == "-" else Path(source).expanduser()
         watch(
-            parse_topic(source, kafka_config) if source.startswith(SCHEME) else path,
+            parse_topic(source, kafka_config) if source.startswith("kafka://") else path,
             Surroundings(output.emit, note, lambda: signal_came() or output.is_closed(), output.unread),
             follow=follow,
             state_path=state and state.expanduser(),
