@@ -52,7 +52,7 @@ class _Plan:
     slots: list[tuple[Slot, slice]]
     stamp: slice
     clock: int
-    numbers: list[tuple[int, int]]  # where those of the message are
+    bounds: tuple[int, ...]  # where the message starts, and then where each of its numbers starts and ends
     exception: str = ""
 
 
@@ -184,12 +184,10 @@ class LogReader:
         cluster, items, codes = self.templates.match(MASK.join(parts[::2]), is_trouble=entries.is_trouble(entry.level))
         if len(self.templates.clusters) < clusters:  # some were forgotten
             self._plans.clear()
-        ends = list(accumulate(map(len, parts), initial=entry.start)) if entry.start >= 0 else []
-        numbers = list(zip(ends[1::2], ends[2::2], strict=False))
+        bounds = tuple(accumulate(map(len, parts[:-1]), initial=entry.start)) if entry.start >= 0 else ()
         slots = [
-            (slot, slice(numbers[code.number][0] - len(code.prefix), numbers[code.number][1]))
-            for slot, code in codes
-            if numbers
+            (slot, slice(bounds[2 * code.number + 1] - len(code.prefix), bounds[2 * code.number + 2]))
+            for slot, code in (codes if bounds else ())
         ]
         slots += [(slot, span) for name, span in entry.fields if (slot := self.templates.field(name))]
         for name in ("status",) if self._is_grouped else ("status", "level", "component"):
@@ -197,7 +195,7 @@ class LogReader:
                 items += (f"{name}={value}",)
         start, end, time, clock = entry.stamp or (0, 0, "", 0)
         context = Context(entries.content_of(text)[1], entry.stamp is not None)
-        return _Plan(entry, context, cluster, items, slots, slice(start, end if time else start), clock, numbers)
+        return _Plan(entry, context, cluster, items, slots, slice(start, end if time else start), clock, bounds)
 
     def _remember(self, form: bytes, plan: _Plan) -> None:
         if len(self._plans) >= MAX_CACHED or len(self._getters) >= MAX_CACHED:
@@ -210,17 +208,12 @@ class LogReader:
     def _hidden_spans(self, form: bytes, plan: _Plan) -> list[slice]:
         """Where the form leaves out something that the items depend on: digits in names, and text beyond ASCII."""
         entry, hidden = plan.entry, bytearray(form)
-        text, start = entry.line, max(0, entry.start)
+        start, end = (entry.start, entry.start + len(entry.message)) if plan.bounds else (0, 0)
         named = f"{entry.component} {entry.status} {entry.host if 'host' in self._patterns.values() else ''}"
-        outside = (
-            *NUMBER.finditer(text, 0, start),
-            *NUMBER.finditer(text, start + len(entry.message) * (entry.start >= 0)),
-        )
-        free = [
-            (plan.stamp.start, plan.stamp.stop),
-            *plan.numbers,
-            *(at.span() for at in outside if at[0] not in named),
-        ]
+        head = plan.stamp.stop if plan.stamp.start <= 1 and plan.bounds else 0
+        outside = *NUMBER.finditer(entry.line, head, start), *NUMBER.finditer(entry.line, end)
+        free = [(plan.stamp.start, plan.stamp.stop), *zip(plan.bounds[1::2], plan.bounds[2::2], strict=True)]
+        free += [match.span() for match in outside if match[0] not in named]
         for start, end in free:
             hidden[start:end] = hidden[start:end].replace(b"0", b" ")
         return [slice(*match.span()) for match in _HIDDEN.finditer(hidden)]
@@ -228,14 +221,19 @@ class LogReader:
     def _events(self, rows: _Rows, notes: Notes) -> Events:
         for plan in dict.fromkeys(rows.plans):
             plan.slots = [(slot, span) for slot, span in plan.slots if slot.is_open or slot.items]
-        items, stamps, completed = [], [], self._years.completed
-        for plan, text in zip(rows.plans, rows.texts, strict=True):
-            row = plan.items
-            for slot, span in plan.slots:
-                if item := slot.item(text[span]):
-                    row += (item,)
-            items.append(row)
-            stamps.append(completed(text[plan.stamp], plan.clock) if plan.clock else text[plan.stamp])
+        items = [plan.items for plan in rows.plans]
+        shared: dict[Hashable, Any] = {}  # one tuple for equal rows spares the garbage collector
+        for place, plan in enumerate(rows.plans):
+            if plan.slots:
+                row, text = plan.items, rows.texts[place]
+                for slot, span in plan.slots:
+                    if item := slot.item(text[span]):
+                        row += (item,)
+                items[place] = shared.setdefault(row, row)
+        stamps = [
+            self._years.completed(text[plan.stamp], plan.clock) if plan.clock else text[plan.stamp]
+            for plan, text in zip(rows.plans, rows.texts, strict=True)
+        ]
         if self._years.first:
             notes.say(f"the timestamps name no year, so they are taken to start in {self._years.first}")
         ids, keys, labels = (self._found(role, rows) for role in _ROLES)

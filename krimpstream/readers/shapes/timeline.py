@@ -35,7 +35,11 @@ class Timeline:
         doubtful = "" if self._is_given else next(filter(needs_order, texts), "")
         self._example = self._example or doubtful
         orders = DATE_ORDERS if doubtful else [self.order or "dmy"]
-        readings = [[parse_zoned(text, order) or (ABSENT, None) for text in texts] for order in orders]
+        first = [parse_zoned(text, orders[0]) or (ABSENT, None) for text in texts]
+        readings = [first, *(first.copy() for _ in orders[1:])]
+        for place in (place for place, text in enumerate(texts if doubtful else ()) if needs_order(text)):
+            for reading, order in zip(readings[1:], orders[1:], strict=True):
+                reading[place] = parse_zoned(texts[place], order) or (ABSENT, None)
         times = np.array([[time for time, _ in each] for each in readings], np.int64)[:, index]
         times += np.where(times == ABSENT, 0, seconds)
         offsets = np.array([[NO_ZONE if ahead is None else ahead for _, ahead in each] for each in readings], np.int32)
