@@ -1,6 +1,5 @@
 """What column names say of their columns, in the commoner languages, and finding a column by its name."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
@@ -198,6 +197,8 @@ def find_columns(flag: str, wanted: str | None, names: Collection[str]) -> list[
         return [name for part in wanted.split(",") for name in find_columns(flag, part.strip(), names)]
     if re.fullmatch("[0-9]{1,6}", wanted) and 1 <= int(wanted) <= len(names):
         return [list(names)[int(wanted) - 1]]
+    import difflib
+
     close = difflib.get_close_matches(wanted, [name[:100] for name in names][:1000], n=1)
     hint = f"did you mean {close[0]!r}? The" if close else "the"
     raise InputError(f"--{flag}: there is no column {wanted!r}; {hint} columns are {listed(list(names), 30)}")

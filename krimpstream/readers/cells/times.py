@@ -8,7 +8,6 @@ import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 EPOCH = datetime(1970, 1, 1)
@@ -172,6 +171,8 @@ def _zone(text: str) -> tzinfo | None:
         return timezone(int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
     name = text.rpartition("[")[2].strip(" ]()") if text[:1] != "Z" else "Z"
     if re.fullmatch(r"[A-Za-z]+(/[\w+-]+)+", name):
+        from zoneinfo import ZoneInfo
+
         return ZoneInfo(name)
     if not re.fullmatch("[A-Za-z ()]*", name):
         raise ValueError(text)

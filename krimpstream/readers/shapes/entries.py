@@ -18,12 +18,14 @@ from krimpstream.readers.columns.plan import Plan
 from krimpstream.readers.columns.roles import guess_plan
 from krimpstream.readers.notes import Notes, listed
 from krimpstream.readers.options import ROLES, ReadOptions
-from krimpstream.readers.shapes.items import FlaggedItems, ListedItems, marks
+from krimpstream.readers.shapes.items import BasketItems, FlaggedItems, LogItems, marks
 from krimpstream.readers.shapes.log import Events, LogReader
 from krimpstream.readers.shapes.table import ColumnItems
 from krimpstream.readers.shapes.timeline import ABSENT, Timeline, wall_clock
 from krimpstream.readers.syntax.blocks import Block, Coder, Column, Syntax, column_of
 from krimpstream.transactions.flat import FlatRows, concatenate
+
+Items = BasketItems | LogItems | FlaggedItems | ColumnItems
 
 
 @dataclass
@@ -49,7 +51,7 @@ class _Batch:
     """What was added since the last entries were taken."""
 
     def __init__(self) -> None:
-        self.items: ListedItems | FlaggedItems | ColumnItems | None = None
+        self.items: Items | None = None
         self.lines: list[Ints] = []
         self.starts: list[Ints | None] = []  # of each block's entries, where one entry is a run of lines
         self.texts: dict[str, tuple[Coder, list[Codes]]] = {}
@@ -190,12 +192,12 @@ class Shaper:
             elif batch.steps is not None:
                 batch.steps.append(times.each(lambda cell: parse_number(cell or "0"), np.float64))
 
-    def _items(self, notes: Notes) -> ListedItems | FlaggedItems | ColumnItems:
+    def _items(self, notes: Notes) -> Items:
         if self.plan.shape == "onehot":
             return FlaggedItems(self.plan, notes)
         if self.plan.shape in ("long", "table") or self.plan.item:
             return ColumnItems(self.plan, notes, self._memory, is_settled=self._is_settled)
-        return ListedItems(self.log.templates if self.log else None)
+        return LogItems(self.log.templates) if self.log else BasketItems()
 
     def _filled_down(self, texts: dict[str, Column]) -> dict[str, Column]:
         """Exports may fill an order's fields on its first line only. Its other lines take them from there."""

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._utils.arrays import Ints
+from krimpstream._utils.arrays import Codes, Ints
 from krimpstream.readers.cells.numbers import NO_MARK, mark
 from krimpstream.readers.cells.text import clean
 from krimpstream.readers.columns.plan import Plan
 from krimpstream.readers.columns.templates import Templates
 from krimpstream.readers.limits import check_distinct_items
 from krimpstream.readers.notes import MalformedLine, Notes
-from krimpstream.readers.syntax.blocks import Block, Coder, Column, column_of
+from krimpstream.readers.syntax.blocks import BASKET_END, Block, Coder, Column, column_of
 from krimpstream.transactions.flat import FlatRows, from_pairs, offsets_of
 
 MAX_LIVE_CODES = 100_000
@@ -23,28 +23,38 @@ CODE_MARK = "\x1f"  # between a name and its code, until the code's one name is 
 Taken = tuple[Iterable[FlatRows], list[str]]  # the rows of each block, and the name of each code
 
 
-class ListedItems:
-    """For baskets and log entries, whose blocks list their items."""
+class BasketItems:
+    """For baskets without columns."""
 
-    def __init__(self, templates: Templates | None) -> None:
+    def __init__(self) -> None:
+        self._coder = Coder({BASKET_END: 0})
+        self._parts: list[Codes] = []
+
+    def add(self, block: Block) -> None:
+        self._parts.append(self._coder.codes(block.rows))
+        check_distinct_items(len(self._coder))
+
+    def take(self, times: Ints | None) -> Taken:
+        names = list(map(clean, self._coder))
+        is_item = np.array(list(map(bool, names)))
+        parts = ((codes, is_item[codes]) for codes in self._parts)
+        return (FlatRows(np.append(0, np.cumsum(kept)[codes == 0]), codes[kept]) for codes, kept in parts), names
+
+
+class LogItems:
+    """For the entries of a raw log. Their templates are named when they are as general as they will get."""
+
+    def __init__(self, templates: Templates) -> None:
         self._templates, self._coder = templates, Coder()
         self._parts: list[FlatRows] = []
 
     def add(self, block: Block) -> None:
-        if self._templates is None:
-            self._parts.append(coded(block.rows, self._coder))
-        else:  # a log's rows recur
-            distinct = Coder()
-            rows = distinct.codes(block.rows)
-            self._parts.append(coded(list(distinct), self._coder).take(rows))
+        distinct = Coder()
+        rows = distinct.codes(block.rows)
+        self._parts.append(coded(list(distinct), self._coder).take(rows))
 
     def take(self, times: Ints | None) -> Taken:
-        if self._templates is not None:
-            return self._templates.settle(self._parts, list(self._coder))
-        if all(names := list(map(clean, self._coder))):
-            return self._parts, names
-        codes = np.array([code if name else -1 for code, name in enumerate(names)], np.int32)
-        return (from_pairs(part.row_of_each_code(), codes[part.codes], part.row_count) for part in self._parts), names
+        return self._templates.settle(self._parts, list(self._coder))
 
 
 class FlaggedItems:

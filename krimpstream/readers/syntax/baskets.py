@@ -8,7 +8,8 @@ from krimpstream._utils.storable import storable
 from krimpstream.readers.cells.text import cell_items, clean, is_bracketed
 from krimpstream.readers.limits import MAX_ROW_ITEMS, check_distinct_items, row_too_long
 from krimpstream.readers.notes import BLANK_LINES, COMMENTS, MalformedLine, Notes
-from krimpstream.readers.syntax.blocks import Block, Syntax, block_of_cells
+from krimpstream.readers.sources.decoding import Chunk
+from krimpstream.readers.syntax.blocks import BASKET_END, Block, Syntax, block_of_baskets, block_of_cells
 from krimpstream.readers.syntax.delimited import is_unclosed, split_line
 from krimpstream.readers.syntax.layout import is_comment, unpadded
 
@@ -16,6 +17,8 @@ _NUMBERS = re.compile(r"[-\d \t:]+")
 _LABEL = re.compile(r"\s*[^\W\d]{0,12} ?#?\d{1,12} ?:\s")
 _KRIMP_HEADER = re.compile(r"[a-z]{2,3}:|fic-")
 _KRIMP_ROW = re.compile(r"(?:<\d+>\s*)?(\d{1,9}):([\d\s]*+)(?:\[[^\]]*\]|\([^)]*\))?\s*")
+_NO_PLAIN_START = re.compile(r"\n(?!\w)")
+_OTHER_SPACE = re.compile(r"[^\S \n]")
 _COMMIT = re.compile(r"(?:commit )?([0-9a-f]{7,64})(?: .*)?")
 _COMMIT_FIELD = re.compile(r"(Author|Merge|Commit|Notes|(?:Author|Commit)?Date):\s*(.*)")
 _CHANGED_FILE = re.compile(r"^(?:[A-Z]\d*|[-\d]+\t[-\d]+)\t(?:.*\t)?")  # as --name-status and --numstat begin a line
@@ -74,7 +77,17 @@ class BasketSyntax(Syntax):
         return [(line, unpadded(cells, self.padding) if self.padding else cells)]
 
     def collect(self, lines: Sequence[int], records: Sequence[list[str]]) -> Block:
-        return block_of_cells(lines, records)
+        return block_of_baskets(lines, records)
+
+    def chunk_block(self, chunk: Chunk, notes: Notes) -> Block:
+        """Lines that need nothing but splitting are split all at once."""
+        (text, first), mark = chunk.after(self.start), self.separator
+        is_plain = mark and not (self.annotated or self._labelled or self.padding or mark.isalnum() or '"' in text)
+        if not is_plain or _NO_PLAIN_START.search("\n" + text[:-1]) or (mark == " " and _OTHER_SPACE.search(text)):
+            return super().chunk_block(chunk, notes)
+        text = text.removesuffix("\n")
+        cells = f"{text}\n".replace("\n", mark + BASKET_END + mark).split(mark)[:-1]
+        return block_of_cells(range(first, first + text.count("\n") + 1), cells)
 
     def restarted(self) -> Syntax:
         self.start = 0
@@ -151,7 +164,7 @@ class CommitSyntax(Syntax):
 
     def collect(self, lines: Sequence[int], records: Sequence[Any]) -> Block:
         paths, hashes, dates = zip(*records, strict=True) if records else ((), (), ())
-        return block_of_cells(lines, paths, id=hashes, time=dates)
+        return block_of_baskets(lines, paths, id=hashes, time=dates)
 
     def end(self, line: int, notes: Notes) -> Block:
         finished = self._finished(notes)

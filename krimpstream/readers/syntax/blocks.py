@@ -25,6 +25,8 @@ SAMPLE_ROWS = 10_000
 SAMPLE_CELLS = 300_000
 _KEPT_COLUMNS = 12  # of a block; all of a wide one would be a dense matrix
 
+BASKET_END = "\n"
+
 Lines = Iterable[tuple[int, str]]  # each with its number
 
 
@@ -62,7 +64,8 @@ class Column(NamedTuple):
 class Block:
     """Records with their line numbers. A column is built only when asked for, as most of an export is never used.
 
-    Baskets and log lines have no column for their items; `rows` holds each one's cells, or its text.
+    Baskets and log lines have no column for their items; `rows` holds the texts of log lines, or the cells of
+    baskets in one list, each basket followed by `BASKET_END`.
     """
 
     def __init__(
@@ -180,6 +183,10 @@ def column_of(cells: Iterable[str]) -> Column:
 
 def block_of_cells(lines: Any, rows: Sequence[Any], **columns: Sequence[str]) -> Block:
     return Block(lines, columns, lambda name: column_of(columns[name]), rows)
+
+
+def block_of_baskets(lines: Any, baskets: Iterable[list[str]], **columns: Sequence[str]) -> Block:
+    return block_of_cells(lines, [cell for cells in baskets for cell in (*cells, BASKET_END)], **columns)
 
 
 def block_of_rows(lines: Sequence[int], names: Collection[str], rows: Sequence[Sequence[str]]) -> Block:

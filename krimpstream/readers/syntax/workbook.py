@@ -12,7 +12,7 @@ from krimpstream.readers.cells.names import find_column
 from krimpstream.readers.cells.text import cell_text, clean
 from krimpstream.readers.notes import BLANK_LINES, Notes, listed
 from krimpstream.readers.options import ReadOptions
-from krimpstream.readers.syntax.blocks import Block, batched, block_of_cells, block_of_rows
+from krimpstream.readers.syntax.blocks import Block, batched, block_of_baskets, block_of_rows
 from krimpstream.readers.syntax.delimited import without_fillers
 from krimpstream.readers.syntax.layout import find_layout, unpadded
 
@@ -31,7 +31,7 @@ def sheet_blocks(file: IO[bytes], options: ReadOptions, notes: Notes) -> Iterato
             baskets = {line: row for line, row in zip(lines, rows, strict=True) if any(map(clean, row))}
             if blank := sorted(set(lines) - baskets.keys()):
                 notes.count(BLANK_LINES, blank[0], len(blank))
-            yield block_of_cells(list(baskets), [unpadded(row, layout.padding) for row in baskets.values()])
+            yield block_of_baskets(list(baskets), [unpadded(list(map(clean, row)), layout.padding) for row in baskets.values()])
             continue
         fitted = list(map(layout.fit, rows))
         if wide := [line for line, cells in zip(lines, fitted, strict=True) if len(cells) > len(layout.names)]:
