@@ -42,6 +42,7 @@ TIMES = {
     "arrival_year,arrival_month,arrival_day_of_month,time": "{t.year},{t:%b},{t.day},{t:%H:%M}",
     "dteday,hr,minute": "{t:%Y-%m-%d},{t.hour}.0,{t.minute}",
     "Jahr,Monat,Tag,Uhrzeit": "{t.year},{t.month},{t.day},{t:%H:%M:%S}",
+    "DATE OCC,TIME OCC": "{t:%m/%d/%Y} 12:00:00 AM,{t:%H%M}",
     "order_date,order_time": "{t:%Y%m%d},{t:%I:%M %p}",
     "@timestamp": '"{t:%b %d, %Y @ %H:%M:%S}.000"',
     "date": '"{t:%a, %d %b %Y %H:%M:%S} +0000 (UTC)"',
@@ -114,6 +115,8 @@ NO_NEWS = {
     "season": lambda row, time: "wsua"[time.month % 12 // 3],
     "shift": lambda row, time: ["night", "early", "late"][time.hour // 8],
     "batch": lambda row, time: row // 6,
+    "batch_no": lambda row, time: row // 1000,
+    "uptime": lambda row, time: f"{row // 240}d {row // 10 % 24}h",
     "lot": lambda row, time: f"B{row // 40}",
     "uptime_s": lambda row, time: 60 * (row % 700),
     "remaining": lambda row, time: 10**6 - 7 * row,
@@ -193,6 +196,7 @@ def test_a_table_shows_each_code_by_its_usual_name():
     def cells(row, dice):
         return f"{(store := dice.randrange(3))},{['Quay', 'Hill', 'Mall' if row < 500 else 'New Mall'][store]}"
 
+    assert values(table("AREA,AREA NAME", cells), "AREA") == set()
     rows = table("store_id,store_name", cells)
     assert (values(rows, "store_name"), values(rows, "store_id")) == ({"Quay", "Hill", "Mall"}, set())
 

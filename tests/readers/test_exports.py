@@ -66,6 +66,11 @@ EXPORTS = {
     "outlets under any name": export(
         "receipt,time,site,product", lambda k, n, item: [k // 2, at(k), "NS"[k % 2], item]
     ),
+    "ids of lines": export("order_id,item_id,product_id,title", lambda k, n, item: [k, 5 * k + n, sku(item), item]),
+    "a number under any name, on first lines": export(
+        "Name,Created at,Lineitem name", lambda k, n, item: [*first(n, f"#{k}", at(k)), item]
+    ),
+    "None under numbers": padded("None", "0,1,2,3,4\n"),
     "2× tea": listed("Order,Date,Products", "{1}× {0}"),
     "2 x tea": listed("Order,Date,Description", "{1} x {0}", "; "),
     "tea x2": listed("Order,Date,Items", "{0} x{1}", " | "),
@@ -127,13 +132,17 @@ def test_quotes_after_a_backslash(cell, item):
     assert sets(read("order,product,qty\n" + f"1,{cell},2\n1,tea,1\n2,{cell},1\n")) == [{item, "tea"}, {item}]
 
 
-def test_lines_sorted_by_product_are_put_in_the_order_of_their_numbers():
+@pytest.mark.parametrize("header", ["product,order_id\n", ""])
+def test_lines_sorted_by_product_are_put_in_the_order_of_their_numbers(header):
     many = baskets(300)
-    rows = read(
-        "product,order_id\n" + joined(sorted((item, f"A{k}") for k, basket in enumerate(many) for item in basket))
-    )
+    rows = read(header + joined(sorted((item, f"A{k}") for k, basket in enumerate(many) for item in basket)))
     assert sets(rows) == sets(many)
-    assert "now sorted by order_id" in said(rows)
+    assert "out of order, and are now sorted" in said(rows)
+
+
+def test_numbers_that_count_down_are_newest_first():
+    lines = export("order,item", lambda k, n, item: [k, item]).splitlines(keepends=True)
+    assert sets(read(lines[0] + "".join(lines[:0:-1]))) == BASKETS
 
 
 COMMITS = [["src/a.py", "README.md"], ["docs/día 1.md"], ["src/a.py", "Makefile", "src/b.py"]] * 14

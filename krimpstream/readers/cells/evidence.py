@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, permutations
 
 from krimpstream.readers.cells.names import CALENDAR_WORD, MEASURE_WORD, has_word, unnamed
 from krimpstream.readers.cells.numbers import is_missing, is_number
@@ -62,6 +62,18 @@ def holds_baskets(rows: Sequence[Sequence[str]]) -> bool:
     return wandering > 0.3 * len(places) and not has_own_column
 
 
+def padding_of(rows: Sequence[Sequence[str]]) -> str:
+    """The word for "no value" that ends rows of one length, and stands nowhere else."""
+    padding, count = Counter(row[-1] for row in rows).most_common(1)[0]
+    if not padding or not (is_missing(padding) or padding in ("0", "-1")) or len({len(row) for row in rows[1:]}) != 1:
+        return ""
+    padded = [row for row in rows if padding in row[1:]]
+    only_ends = all(set(row[row.index(padding) :]) == {padding} != {row[0]} for row in padded)
+    is_plain = any(row.count(padding) > 1 for row in padded) or (count > 2 and padding not in ("0", "-1", "NA"))
+    are_baskets = holds_baskets([[cell for cell in row if cell != padding] for row in rows])
+    return padding if only_ends and is_plain and are_baskets else ""
+
+
 def wandering_share(rows: Sequence[Sequence[str]]) -> float:
     """The share of the distinct cells that occur in more than one column."""
     places = _places(rows)
@@ -76,7 +88,7 @@ def are_measures(rows: Sequence[Sequence[str]]) -> bool:
 
 def numbers_runs(name: str, cells: Sequence[str], least_length: float) -> bool:
     """Whether the cells are serial numbers, each on a few adjacent lines, as those of receipts are."""
-    if has_word(name, CALENDAR_WORD) or has_word(name, MEASURE_WORD) or len(cells) < 6:
+    if not _may_be_serial(name) or len(cells) < 6:
         return False
     runs = sum(1 for _ in groupby(cells))
     return (
@@ -96,7 +108,17 @@ def long_columns(sample: Sample) -> tuple[str, str] | None:
     for name, cells in list(sample.items())[:30]:
         if numbers_runs(name, cells, 1.3) and (item := _item_within(sample, name)):
             return name, item
+    for name, item in permutations(sample) if len(sample) == 2 else ():  # sorted by the item
+        numbers, items = sample[name], sample[item]
+        is_sorted = 2 < sum(1 for _ in groupby(items)) == len(set(items)) < len(items) / 5
+        is_long = is_sorted and has_repeats(numbers) and spread(numbers, items) >= 0.98 * len(items)
+        if is_long and share(is_serial, numbers) > 0.9 > share(is_serial, items) and _may_be_serial(name):
+            return name, item
     return None
+
+
+def _may_be_serial(name: str) -> bool:
+    return not has_word(name, CALENDAR_WORD) and not has_word(name, MEASURE_WORD)
 
 
 def _places(rows: Sequence[Sequence[str]]) -> Counter[str]:

@@ -111,6 +111,7 @@ TIME_WORD = _pattern("date|time|timestamp|datetime|ts|dt|utc|epoch|at|datum|fech
 LATER_WORD = _pattern("end|ended|closed?|updated?|modified|last|ship|shipped|shipping|delivery|delivered")
 ATTRIBUTE_WORD = _pattern("(?:dateof)?birth(?:day|date)?|born|dob|geburts.*|naissance|nacimiento|expir.*|due|until")
 NAME_WORD = _pattern(_NAME)
+COUNTER_WORD = _pattern("uptime|elapsed|counter|seq|sequence|batch|cum|cumulative|running|offset|iteration")
 STAGE_WORD = _pattern("version|release|build|revision|firmware|class|label|target")
 MEASURE_WORD = _pattern(
     "age|price|amount|total|cost|fare|count|quantity|qty|size|length|weight|height|duration|distance|delay|latency|"

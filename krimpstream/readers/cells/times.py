@@ -89,7 +89,7 @@ def time_text(cells: Sequence[str], *, hhmm: bool = False) -> str:
     date, clock = "-".join(filter(None, cells[:count])), ":".join(filter(None, cells[count:]))
     if clock.isdigit():
         clock = f"{clock[:-2]:0>2}:{clock[-2:]:0>2}" if hhmm else f"{clock}:00"
-    return f"{re.sub('[ T]00:00:00[.0]*$', '', date)} {clock}" if clock else date
+    return f"{re.sub('[ T](00:00:00[.0]*|12:00:00 AM)$', '', date)} {clock}" if clock else date
 
 
 def as_datetime(time: int) -> datetime:
@@ -113,7 +113,7 @@ def is_clock(text: str) -> bool:
 
 
 def _moment(text: str, order: str) -> datetime | None:
-    if text[4:5] == "-" == text[7:8] and text[10:11] in " T" and text[19:20] != ":":
+    if (text[4:5] == "-" == text[7:8] and text[10:11] in " T" and text[19:20] != ":") or text[4:6] == "-W":
         try:
             return datetime.fromisoformat(text)
         except ValueError:

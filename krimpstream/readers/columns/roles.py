@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from krimpstream.errors import InputError
 from krimpstream.readers.cells import names as naming
@@ -16,6 +16,7 @@ from krimpstream.readers.cells.evidence import (
     long_columns,
     numbered_tail,
     numbers_runs,
+    padding_of,
     share,
     spread,
 )
@@ -141,8 +142,10 @@ def _find_lists(sample: Sample, plan: Plan) -> bool:
             return True
     tail = [] if plan.item else numbered_tail(list(free))
     rows = list(zip(*(free[name] for name in tail), strict=True))[:500]
+    padding = padding_of(rows) if rows else ""
+    rows = [tuple("" if cell == padding else cell for cell in row) for row in rows]
     if len(tail) >= len(free) - 2 and rows and holds_baskets(rows) and not are_measures(rows):
-        plan.item = tail
+        plan.item, plan.rules = tail, {name: Rule(name, ITEM, padding=padding) for name in tail}
         return True
     return False
 
@@ -158,7 +161,7 @@ def _list_separator(name: str, sample: Sample, plan: Plan, expected: bool) -> st
     if any(has_repeats(sample[other]) for other in numbers[:1]):
         return None
     plural, distinct = naming.is_named(name, naming.ITEM_LIST), set(cells[:1000])
-    for separator in ("\n", "|", ";", ",", " + "):
+    for separator in ("\n", "|", ";", ",", " + ", " / "):
         divided = share(re.compile(re.escape(separator)).search, cells)
         if expected and divided > (0.1 if plural else 0.5):
             return separator
@@ -220,6 +223,7 @@ def _name_and_code(sample: Sample, items: list[str], transactions: Sequence[str]
         if naming.has_word(name, naming.NAME_WORD) and spread(transactions, sample[name]) > 1.1 * len(set(transactions))
     ]
     items = [name for name in items if not _are_line_numbers(sample[name], transactions)] or named[:1] or items
+    items = [name for name in items if has_repeats(sample[name])] or items  # or it numbers the lines of all orders
     codes = [name for name in items if naming.is_named(name, naming.ITEM_CODE) or share(is_serial, sample[name]) > 0.5]
     names = [name for name in items if name not in codes]
     if codes and not names:
@@ -255,8 +259,8 @@ def _is_name_of(names: Sequence[str], codes: Sequence[str]) -> bool:
 
 def _codes_of_names(sample: Sample) -> dict[str, str]:
     """The pairs of a table's columns such as store_name and store_id."""
-    names = [name for name in sample if naming.is_id_name(name) or naming.is_code_name(name)]
-    codes = {naming.subject(name): name for name in names if not naming.has_word(name, naming.NAME_WORD)}
+    numbered = [name for name, cells in sample.items() if naming.is_id_name(name) or share(is_serial, cells) > 0.5]
+    codes = {naming.subject(name): name for name in numbered if not naming.has_word(name, naming.NAME_WORD)}
     pairs = {name: codes.get(naming.subject(name)) for name in sample}
     items = naming.item_columns(sample)
     pairs |= {name: code for name in items[:1] for code in naming.named(items[1:], naming.ITEM_CODE)[:1]}
@@ -284,7 +288,7 @@ def _transaction_column(sample: Sample, items: list[str], times: list[Sequence[s
     found += [name for name in named if has_repeats(sample[name]) or _gives_first_lines(sample[name])]
     if not items or found:
         return found[:1]
-    found += [name for name in sample if naming.plain_name(name) == "id" and _gives_first_lines(sample[name])]
+    found += [name for name in sample if _gives_first_lines(sample[name]) and _are_receipts(sample[name])]
     found += named * (len(sample) <= 3)
     found += [name for name in naming.named(sample, naming.VISITOR) if has_repeats(sample[name]) and not named]
     found += [
@@ -293,6 +297,13 @@ def _transaction_column(sample: Sample, items: list[str], times: list[Sequence[s
         if len(sample) == 1 and has_repeats(cells) and share(is_serial, cells) > 0.9
     ]
     return found[:1]
+
+
+def _are_receipts(cells: Sequence[str]) -> bool:
+    """Whether the filled cells are distinct serial numbers, with only a few empty cells below each."""
+    count = len(cells) - cells.count("")
+    gaps = max(len(list(run)) for _, run in groupby(cells))
+    return not has_repeats(cells) and gaps < len(cells) / 2 and count > 2 and share(is_serial, cells) == 1
 
 
 def _has_one_time(cells: Sequence[str], times: list[Sequence[str]]) -> bool:

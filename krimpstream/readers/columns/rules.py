@@ -55,6 +55,7 @@ class Rule:
     templates: Templates | None = None
     separator: str = ""  # between the items in a cell
     quantity: str = ""  # a regular expression for the "2 x" beside each of them
+    padding: str = ""  # a word that is no item
 
     def number(self, cell: str) -> float:
         number = parse_number(cell, self.decimal_comma)
@@ -78,7 +79,7 @@ class Rule:
     def items(self, cell: str) -> list[str]:
         """The items of a cell that is neither binned nor a message."""
         if self.kind == ITEM:
-            items = cell_items(cell, self.separator)
+            items = [] if cell == self.padding else cell_items(cell, self.separator)
             return [re.sub(self.quantity, "", item, count=1) or item for item in items] if self.quantity else items
         if not cell:
             return [f"{self.name}=(empty)"] if self.marks_empty else []

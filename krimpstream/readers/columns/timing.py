@@ -37,7 +37,7 @@ def time_columns(sample: Sample, notes: Notes) -> list[str]:
                 break
         return []
     has_clock = share(lambda cell: len(dates) == 1 and (parse_time(cell) or 0) % DAY, sample[dates[0]]) > 0.1
-    has_clock |= share(lambda cell: ":" in cell and "00:00:00" not in cell, sample[dates[0]]) > 0.1
+    has_clock |= share(lambda cell: ":" in cell and not re.search("00:00:00|12:00:00 AM", cell), sample[dates[0]]) > 0.1
     return dates if has_clock else dates + _clock_columns(sample, dates)
 
 
@@ -98,7 +98,8 @@ def _clock_columns(sample: Sample, dates: list[str]) -> list[str]:
     others = {name: cells for name, cells in sample.items() if name not in dates}
     clocks = [name for name, cells in others.items() if share(is_clock, cells[:50]) > 0.9]
     clocks = naming.named(clocks, naming.TIME) or [name for name in clocks if (dates[-1], name) in pairwise(sample)]
-    clocks += [name for name in naming.named(others, naming.TIME) if is_hhmm(others[name])]
+    twins = [name for name in others if naming.plain_name(name).replace("time", "date") == naming.plain_name(dates[0])]
+    clocks += [name for name in twins + naming.named(others, naming.TIME) if is_hhmm(others[name])]
     prefix = re.sub("(year|date)$", "", naming.plain_name(dates[0]))
     parts = _parts(others, prefix, naming.TIME_PARTS[3:])
     patterns = (r"([01]?\d|2[0-4])(\.0)?", r"[0-5]?\d(\.0)?", r"[0-5]?\d(\.0)?")
@@ -164,7 +165,7 @@ def _in_stretches(field: Ints, codes: Ints) -> bool:
     return len(in_order) >= 4 and np.count_nonzero(in_order != np.roll(in_order, 1)) <= codes.max() + 1
 
 
-def counts_on(numbers: Floats, groups: Ints | None = None) -> bool:
+def counts_on(numbers: Floats, groups: Ints | None = None, *, is_named: bool = False) -> bool:
     """Whether the numbers move one way but for a few restarts: all of them, or those of each group, such as a host."""
     if groups is not None:
         order = np.argsort(groups, kind="stable")
@@ -175,7 +176,10 @@ def counts_on(numbers: Floats, groups: Ints | None = None) -> bool:
         if len(numbers) >= 300 and abs(trend.sum()) == len(trend):  # a running total, with refunds
             return True
     steps = steps[steps != 0]
-    if len(steps) < _LEAST_STEPS or min((steps > 0).mean(), (steps < 0).mean()) > 0.03:
+    if (
+        len(steps) < (1 if is_named else _LEAST_STEPS)
+        or min((steps > 0).mean(), (steps < 0).mean()) > 0.03 + 0.1 * is_named
+    ):
         return False
     # A price that is raised now and then is news.
-    return len(steps) >= 0.3 * len(numbers) or (groups is None and np.median(np.abs(steps)) == 1)
+    return is_named or len(steps) >= 0.3 * len(numbers) or (groups is None and np.median(np.abs(steps)) == 1)

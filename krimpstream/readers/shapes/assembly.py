@@ -115,6 +115,7 @@ class Assembly:
         return is_scattered
 
     def _sort(self, *, is_scattered: bool = False) -> None:
+        """Without times, transactions go by their numbers if those count down, or if their lines lay scattered."""
         entries, plan, by = self._entries, self._plan, listed(self._plan.time)
         keys: Any = entries.steps
         if entries.times is not None:
@@ -124,11 +125,10 @@ class Assembly:
             self._notes.say(f"{by} holds numbers, not dates; it only gives the order of the rows")
         elif plan.shape == "commits":
             keys, by = -entries.lines, "their place in the history"
-        elif is_scattered:  # the file is sorted by something else, such as the product
+        elif plan.shape == "long" and "transaction" in entries.texts and len(entries.lines) > 10:
             values, codes = entries.texts["transaction"]
-            padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(30), value[:100]) for value in values]
-            ranks = np.argsort(sorted(range(len(values)), key=padded.__getitem__))
-            keys, by = ranks[codes], listed(plan.transaction)
+            if is_scattered or _is_newest_first(_natural_ranks([values[code] for code in codes[:1000]])):
+                keys, by = _natural_ranks(values)[codes], listed(plan.transaction)
         if keys is None or not (keys[1:] < keys[:-1]).any():
             return
         if is_reversed := _is_newest_first(keys):  # then rows of the same minute are newest first as well
@@ -164,6 +164,9 @@ class Assembly:
             is_shuffled = len(own) > 10 and (steps < -max(10 * SECOND, int(np.ptp(own)) // 20)).mean() > 0.2
             if not is_reversed and not is_shuffled:
                 keys[start:stop] = np.maximum.accumulate(own)
+                if len(steps) and steps.min() < -DAY // 24:
+                    line = self._entries.lines[start + steps.argmin() + 1]
+                    self._notes.say(f"the log's times jump back at line {line}, and its lines were kept in their order")
         return keys
 
     def _recoded(self) -> Transactions:
@@ -176,6 +179,11 @@ class Assembly:
         if (lengths := np.diff(flat.offsets)).max() > MAX_ROW_ITEMS:
             raise row_too_long(int(entries.lines[lengths.argmax()]))
         return Transactions._from_flat(flat, vocabulary)
+
+
+def _natural_ranks(texts: list[str]) -> Ints:
+    padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(30), text[:100]) for text in texts]
+    return np.argsort(sorted(range(len(texts)), key=padded.__getitem__))
 
 
 def _is_newest_first(times: NDArray[Any]) -> bool:

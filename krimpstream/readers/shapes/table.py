@@ -177,11 +177,7 @@ class _Gathered:
         when = None if times is None else times[rows]
         if when is not None and follows_time(self.name, [] if rule.is_numeric else values, cells, when):
             rule.kind, self._parts = rules.CALENDAR, {}
-        elif (
-            numbers is not None
-            and not naming.has_word(self.name, naming.STAGE_WORD)
-            and _is_counter(rows, cells, when, groups)
-        ):
+        elif _is_counter(self.name, rows, cells, when, groups if numbers is not None else None):
             rule.kind, self._parts = rules.COUNTER, {}
         elif rule.kind == rules.NUMBER:
             rule.set_bins(cells, self._plan.bins)
@@ -246,7 +242,14 @@ def _as_numbers(rule: Rule, values: list[str], codes: Ints) -> Floats | None:
     return None
 
 
-def _is_counter(rows: Ints, numbers: Floats, times: Ints | None, groups: Sequence[tuple[Ints, Ints]]) -> bool:
+def _is_counter(
+    name: str, rows: Ints, numbers: Floats, times: Ints | None, groups: Sequence[tuple[Ints, Ints]] | None
+) -> bool:
+    """Without `groups`, the numbers are only codes of text, as of "3d 4h", in the order of their first appearance."""
+    if naming.has_word(name, naming.COUNTER_WORD) and counts_on(numbers, is_named=True):
+        return True
+    if groups is None or naming.has_word(name, naming.STAGE_WORD):
+        return False
     if counts_on(numbers) or (times is not None and counts_on(numbers[np.argsort(times, kind="stable")])):
         return True
     for group_rows, codes in groups:

@@ -70,8 +70,9 @@ def _is_header(row: Sequence[str], body: Rows, usual: int, options: ReadOptions,
     if sum(map(is_typed, names)) > len(names) / 2:
         return place == 0 and _is_numeric_header(names, columns, regular)
     seen = Counter(cell for other in body for cell in other if cell)
-    # A column may hold its own name as a value. A name that stands in other columns too is likelier an item.
+    # A column may hold its own name as a value. Among baskets, a name that stands in other columns is an item.
     own = {name for name, cells in zip(row, columns, strict=False) if name and seen[name] == cells.count(name) > 0}
+    own |= set() if holds_baskets(body) else set(names) & seen.keys()
     if sum(name in seen for name in set(names) - own) > (len(names) // 2 if usual > 1 else len(names) // 10):
         return False
     if len(own) > len(names) // 2:

@@ -16,6 +16,7 @@ from krimpstream.readers.cells.evidence import (
     is_serial,
     long_columns,
     numbered_tail,
+    padding_of,
     share,
 )
 from krimpstream.readers.cells.numbers import is_flag, is_missing
@@ -77,7 +78,7 @@ def find_layout(raw_rows: Rows, options: ReadOptions, notes: Notes, *, spaced: b
     rows = [cleaned[place] for place in places]
     if not rows:
         return Layout(0)
-    if padding := _padding(rows):
+    if padding := padding_of(rows):
         trial = Notes()
         layout = find_layout(
             [["" if cell == padding else cell for cell in row] for row in cleaned], options, trial, spaced=spaced
@@ -98,18 +99,6 @@ def find_layout(raw_rows: Rows, options: ReadOptions, notes: Notes, *, spaced: b
     if has_units:
         notes.warn(f"left out line {places[header + 1] + 1}, which seems to give the columns' units")
     return _with_header(rows[header], rows[header + 1 + has_units :])._replace(start=places[header + has_units] + 1)
-
-
-def _padding(rows: Rows) -> str:
-    """The word for "no value" that ends rows of one length, and stands nowhere else."""
-    padding, count = Counter(row[-1] for row in rows).most_common(1)[0]
-    if not padding or not (is_missing(padding) or padding == "0") or len({len(row) for row in rows[1:]}) != 1:
-        return ""
-    padded = [row for row in rows if padding in row[1:]]
-    only_ends = all(set(row[row.index(padding) :]) == {padding} != {row[0]} for row in padded)
-    is_plain = any(row.count(padding) > 1 for row in padded) or (count > 2 and padding not in ("0", "NA"))
-    are_baskets = holds_baskets([unpadded(row, padding) for row in rows])
-    return padding if only_ends and is_plain and are_baskets else ""
 
 
 def _count_titles(rows: Rows, after_gap: list[bool]) -> int:

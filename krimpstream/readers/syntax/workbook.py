@@ -31,7 +31,9 @@ def sheet_blocks(file: IO[bytes], options: ReadOptions, notes: Notes) -> Iterato
             baskets = {line: row for line, row in zip(lines, rows, strict=True) if any(map(clean, row))}
             if blank := sorted(set(lines) - baskets.keys()):
                 notes.count(BLANK_LINES, blank[0], len(blank))
-            yield block_of_baskets(list(baskets), [unpadded(list(map(clean, row)), layout.padding) for row in baskets.values()])
+            yield block_of_baskets(
+                list(baskets), [unpadded(list(map(clean, row)), layout.padding) for row in baskets.values()]
+            )
             continue
         fitted = list(map(layout.fit, rows))
         if wide := [line for line, cells in zip(lines, fitted, strict=True) if len(cells) > len(layout.names)]:
