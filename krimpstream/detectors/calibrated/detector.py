@@ -14,6 +14,7 @@ from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.constants import KEPT_ALERTS, TABLE_ROWS
 from krimpstream.detectors.calibrated.regimes import sample
 from krimpstream.detectors.calibrated.untimed.engine import UntimedEngine
+from krimpstream.detectors.origins import with_origin
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Alert, Change, Episode, Segmentation
 from krimpstream.transactions import Transactions
@@ -84,7 +85,7 @@ class CalibratedStreamKrimp(Detector):
     def result(self) -> Segmentation:
         """The segmentation so far. Asking changes no later result."""
         result = replace(super().result(), alerts=list(self._alerts))
-        return self._untimed.completed(result, self._vocabulary)
+        return self._untimed.completed(result, self._vocabulary, self._with_origin, self._code_table)
 
     def _consume(self, rows: FlatRows) -> None:
         for finding in self._untimed.consume(rows, self._vocabulary):
@@ -105,6 +106,9 @@ class CalibratedStreamKrimp(Detector):
         if not self._keeps_everything:
             del self._alerts[:-KEPT_ALERTS]
         return self._alerts[-1]
+
+    def _with_origin(self, change: Change) -> Change:
+        return with_origin(change, self._times, self._lines)
 
     def _time_of(self, row: int) -> datetime | None:
         time = self._times.get(row)

@@ -1,6 +1,6 @@
 """The latest rows of the stream, held in as few bytes as they fit."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,21 +11,6 @@ from krimpstream.transactions.flat import FlatRows
 
 _NARROW_CODES = 1 << 16
 _MOST_OCCURRENCES = 1 << 31
-
-
-class Stretch(NamedTuple):
-    """Rows of the stream, the number of the first, and how bursty the stream is."""
-
-    rows: FlatRows
-    start: int
-    stream_dispersion: float
-
-    @property
-    def stop(self) -> int:
-        return self.start + self.rows.row_count
-
-    def between(self, start: int, stop: int) -> FlatRows:
-        return self.rows.span(max(start - self.start, 0), max(stop - self.start, 0))
 
 
 @storable("calibrated-history")

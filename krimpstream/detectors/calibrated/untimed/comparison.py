@@ -1,4 +1,4 @@
-"""Rows cut in two, and the features that tell the parts apart."""
+"""Rows cut in two, and the itemsets that tell the parts apart."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -8,30 +8,18 @@ import numpy as np
 
 from krimpstream._utils.arrays import Floats, Ints
 from krimpstream.detectors.calibrated.columns import Itemset, count_flags, item_supports, itemset_flags
-from krimpstream.detectors.calibrated.untimed.bursts import discounted, feature_dispersions
-from krimpstream.detectors.calibrated.untimed.challengers import find_challengers
+from krimpstream.detectors.calibrated.constants import MOST_ITEMSETS, NEGLIGIBLE_BITS
+from krimpstream.detectors.calibrated.untimed.dispersion import discounted, itemset_dispersions
+from krimpstream.detectors.calibrated.untimed.itemset_search import BREADTH, search_itemsets
 from krimpstream.detectors.calibrated.untimed.saving import item_prices, savings, size_price
-from krimpstream.transactions.flat import FlatRows
-
-ITEMS_WEIGHED = 64
-_CARRIED = 16
-_HOPELESS_PROFIT = -12.0
+from krimpstream.transactions.flat import FlatRows, concatenate
 
 
-def varied(itemsets: list[Itemset]) -> list[Itemset]:
-    """The itemsets, best first, less those that mostly repeat a better one: they would count its luck again."""
-    kept: list[Itemset] = []
-    for itemset in itemsets:
-        if all(2 * len(set(itemset) & set(other)) <= min(len(itemset), len(other)) for other in kept):
-            kept.append(itemset)
-    return kept
-
-
-class Contrast:
-    """`rows` before and from `split`, seen through the items that moved most and the `itemsets` given.
+class Comparison:
+    """`rows` before and from `split`, seen through the `itemsets` given and the items that moved most.
 
     `known` holds the items' dispersions by code, where they are known, so that bursty items crowd out no others.
-    Every array has an entry for each of `self.itemsets`.
+    Every array but the two by item has an entry for each of `self.itemsets`.
     """
 
     def __init__(
@@ -48,6 +36,10 @@ class Contrast:
         self.prices = np.array([self.price(itemset) for itemset in self.itemsets])
         self.bits = self.savings(self.after, self.supports)
 
+    @classmethod
+    def of(cls, before: FlatRows, after: FlatRows, dispersion: float, itemsets: Iterable[Itemset]) -> "Comparison":
+        return cls(concatenate([before, after]), before.row_count, dispersion, itemsets)
+
     def price(self, itemset: Itemset) -> float:
         return sum(map(self.item_prices.item, itemset)) + size_price(len(itemset))
 
@@ -59,27 +51,32 @@ class Contrast:
 
     @cached_property
     def dispersions(self) -> tuple[Floats, Floats]:
-        return feature_dispersions(self.flags, self.split, self.stream_dispersion)
+        return itemset_dispersions(self.flags, self.split, self.stream_dispersion)
 
     @cached_property
     def profits(self) -> Floats:
-        """Each feature's saving, with bursts allowed for, less its price."""
+        """Each itemset's saving, with its dispersion allowed for, less its price."""
         shares = self.shares(self.after, self.supports)
         return discounted(self.bits, shares, self.split * self.window / self.count, *self.dispersions) - self.prices
 
-    def patterns(self) -> list[Itemset]:
-        """The features that profit most, to be carried over to a related contrast."""
-        best = np.argsort(-self.profits, kind="stable")[:_CARRIED]
-        return varied([self.itemsets[index] for index in best if self.profits[index] > _HOPELESS_PROFIT])
+    @property
+    def best_profit(self) -> float:
+        return float(self.profits.max(initial=-np.inf))
 
-    def moved_to(self, split: int) -> "Contrast":
+    def best_itemsets(self) -> list[Itemset]:
+        """The itemsets that profit most, to be carried over to a related comparison."""
+        best = np.argsort(-self.profits, kind="stable")[:MOST_ITEMSETS]
+        return _diverse([self.itemsets[index] for index in best if self.profits[index] > -NEGLIGIBLE_BITS])
+
+    def moved_to(self, split: int) -> "Comparison":
         if split == self.split:
             return self
-        return Contrast(self.rows, split, self.stream_dispersion, self.patterns())
+        return Comparison(self.rows, split, self.stream_dispersion, self.best_itemsets())
 
-    def with_challengers(self) -> "Contrast":
-        found = varied([challenger.itemset for challenger in find_challengers(self.rows, [self.window], 0.0)])
-        return Contrast(self.rows, self.split, self.stream_dispersion, [*self.itemsets, *found]) if found else self
+    def searched(self) -> "Comparison":
+        """With the larger itemsets that a search finds, or itself if there are none."""
+        found = _diverse([candidate.itemset for candidate in search_itemsets(self.rows, [self.window], 0.0)])
+        return Comparison(self.rows, self.split, self.stream_dispersion, [*self.itemsets, *found]) if found else self
 
     def _moved_items(self, known: Any) -> list[Itemset]:
         supports = self.item_supports
@@ -87,5 +84,15 @@ class Contrast:
         after = np.bincount(self.rows.codes[self.rows.offsets[self.split] :], minlength=len(supports))
         bits = self.savings(after[codes], supports[codes])
         profits = (bits if known is None else bits / known[codes]) - self.item_prices[codes]
-        best = np.argsort(-profits, kind="stable")[:ITEMS_WEIGHED]
-        return [(code,) for code in codes[best[profits[best] > _HOPELESS_PROFIT]].tolist()]
+        hopeful = np.flatnonzero(profits > -NEGLIGIBLE_BITS)
+        best = hopeful[np.argsort(-profits[hopeful], kind="stable")[: BREADTH[1]]]
+        return [(code,) for code in codes[best].tolist()]
+
+
+def _diverse(itemsets: list[Itemset]) -> list[Itemset]:
+    """The itemsets, best first, less those that mostly repeat a better one and would count its evidence twice."""
+    kept: list[set[int]] = []
+    for itemset in map(set, itemsets):
+        if all(2 * len(itemset & other) <= min(len(itemset), len(other)) for other in kept):
+            kept.append(itemset)
+    return [tuple(sorted(itemset)) for itemset in kept]

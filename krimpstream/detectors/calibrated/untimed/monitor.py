@@ -1,0 +1,183 @@
+"""Did it change? Three tests of a segment's latest rows, each against a threshold in bits.
+
+A test that stands for r rows gets the threshold log2(rows_per_false_alarm / r). The shares of all tests add up to the
+rows that pass, so if b bits have a chance of 2^-b, false alarms come once in `rows_per_false_alarm` rows.
+"""
+
+import math
+
+import numpy as np
+
+from krimpstream._utils.storable import storable
+from krimpstream.detectors.calibrated.constants import (
+    BURST_BOUNDARIES,
+    BURST_ROWS,
+    BURST_SCORE,
+    MARTINGALE_ROWS,
+    MARTINGALE_SHARE,
+    SEARCH_PERIOD,
+    SEARCH_ROWS,
+    TEST_ROWS,
+    WEAK_BITS,
+)
+from krimpstream.detectors.calibrated.history import History
+from krimpstream.detectors.calibrated.untimed.change_point import located
+from krimpstream.detectors.calibrated.untimed.classifier import fit_classifier
+from krimpstream.detectors.calibrated.untimed.comparison import Comparison
+from krimpstream.detectors.calibrated.untimed.dispersion import burst_bits, itemset_dispersions, stream_dispersion
+from krimpstream.detectors.calibrated.untimed.item_windows import ItemWindows, Proposal, period_of, window_sizes
+from krimpstream.detectors.calibrated.untimed.itemset_search import BREADTH, search_itemsets, search_pairs
+from krimpstream.detectors.calibrated.untimed.martingale import martingale_bits
+from krimpstream.transactions.flat import FlatRows
+
+_RECENT_ROWS = 4 * SEARCH_PERIOD  # dispersion is measured on these, and three searches in four stay within them
+
+
+def threshold(rows: float, rows_per_false_alarm: float) -> float:
+    return max(math.log2(rows_per_false_alarm / rows), WEAK_BITS)
+
+
+def window_threshold(period: int, window_count: int, rows_per_false_alarm: float) -> float:
+    """For items or for itemsets, which halve what the martingale leaves."""
+    return threshold((1 - MARTINGALE_SHARE) / 2 * period / window_count, rows_per_false_alarm)
+
+
+def martingale_threshold(period: int, rows_per_false_alarm: float) -> float:
+    """One run covers all its windows. Rarer runs reach further back, and get a share that grows as a square root."""
+    return threshold(MARTINGALE_SHARE * math.sqrt(TEST_ROWS * period) * (2 - math.sqrt(2)), rows_per_false_alarm)
+
+
+@storable("untimed-monitor")
+class Monitor:
+    """Holds the latest rows and tests them. An alarm is a comparison that is over its threshold."""
+
+    _stored = "rows_per_false_alarm history items floor dispersion dispersion_at change_points"
+
+    def __init__(self, history_rows: int, rows_per_false_alarm: float) -> None:
+        self.rows_per_false_alarm = rows_per_false_alarm
+        self.history = History()
+        windows = window_sizes(history_rows)
+        thresholds = [window_threshold(period_of(window), len(windows), rows_per_false_alarm) for window in windows]
+        self.items = ItemWindows(history_rows, np.array(thresholds))
+        self.floor = 0  # no window reaches back past this row
+        self.dispersion = 1.0
+        self.dispersion_at = 0
+        self.change_points = [0]
+
+    @property
+    def now(self) -> int:
+        """The number of rows tested."""
+        return self.items.stop
+
+    @property
+    def oldest(self) -> int:
+        """The first row that is sure to be held, however the stream was cut into batches."""
+        return max(self.now - self.items.history_rows, 0)
+
+    @property
+    def highest_threshold(self) -> float:
+        return float(self.items.thresholds[0])
+
+    def rows(self, start: int, stop: int) -> FlatRows:
+        """Those of the rows `start` to `stop` that are still held."""
+        return self.history.rows(max(start, self.oldest), max(start, stop, self.oldest))
+
+    def advance(self, pause: int) -> Comparison | None:
+        """Test rows up to `pause` at most, stopping early at the end of the history or wherever there is more to do."""
+        period = self._search_period()
+        pause = min(pause, self.now + period - self.now % period)
+        proposal = self.items.advance(self.history, pause, self.floor, self._shortest_window())
+        alarm = None if proposal is None else self._check_items(proposal) or self._run_martingale(proposal)
+        return alarm or (self._search() if self.is_search_due() else None)
+
+    def is_search_due(self) -> bool:
+        return self.now % self._search_period() == 0
+
+    def restart(self, row: int) -> None:
+        """Let the segment under test begin at `row`."""
+        points = [*(known for known in self.change_points if known < row), row]
+        stale = sum(known < self.now - _RECENT_ROWS for known in points[: -BURST_BOUNDARIES - 1])
+        self.change_points = points[stale:]
+        self.items.restart(self.history, row)
+
+    def are_changes_rare(self) -> bool:
+        """Whether the latest change points are too few to be the ends of bursts: a test of a Poisson count."""
+        start, *later = self.change_points[-BURST_BOUNDARIES - 1 :]
+        return self.now - start > BURST_ROWS * (len(later) + BURST_SCORE * math.sqrt(len(later)))
+
+    def are_changes_bursts(self) -> bool:
+        return len(self.change_points) > BURST_BOUNDARIES and not self.are_changes_rare()
+
+    def measure_dispersion(self, *, urgent: bool = True) -> float:
+        """The stream's dispersion, measured anew if it is stale, and sooner when an alarm depends on it."""
+        now = self.now
+        if now - self.dispersion_at > (min(now // TEST_ROWS, SEARCH_ROWS) if urgent else min(now // 2, _RECENT_ROWS)):
+            start = max(now - _RECENT_ROWS, self.oldest)
+            points = [] if self.are_changes_bursts() else [row - start for row in self.change_points if row > start]
+            self.dispersion, self.dispersion_at = stream_dispersion(self.rows(start, now), points), now
+        return self.dispersion
+
+    def _shortest_window(self) -> int:
+        """A shorter window could be a single burst."""
+        return math.ceil(self.highest_threshold / burst_bits(self.dispersion))
+
+    def _search_period(self) -> int:
+        """A quarter of the segment's length, as a power of two."""
+        quarter = max((self.now - self.items.start) // 4, SEARCH_ROWS)
+        return min(1 << quarter.bit_length() - 1, SEARCH_PERIOD)
+
+    def _check_items(self, proposal: Proposal) -> Comparison | None:
+        items = self.items
+        for window in proposal.item_windows:
+            dispersion = self.measure_dispersion()
+            if window < self._shortest_window():
+                continue
+            rows = self.rows(items.start, self.now)
+            comparison = Comparison(rows, rows.row_count - window, dispersion, known=items.dispersions)
+            if comparison.best_profit > items.thresholds[(window // TEST_ROWS).bit_length() - 1]:
+                return comparison
+            codes = [itemset[0] for itemset in comparison.itemsets]
+            items.dispersions[codes] = np.minimum(comparison.dispersions[0], dispersion)
+        return None
+
+    def _run_martingale(self, proposal: Proposal) -> Comparison | None:
+        """It assumes that the rows' order is random, so it is not run on a bursty stream."""
+        if not proposal.screen_window:
+            return None
+        now, start = self.now, self.items.start
+        if self.measure_dispersion(urgent=False) == 1:
+            period = min(now & -now, self.items.history_rows // 4)
+            needed = martingale_threshold(period, self.rows_per_false_alarm)
+            longest = min(2 * proposal.screen_window, now - self.floor)
+            bits, window = martingale_bits(self.rows(max(start, now - max(MARTINGALE_ROWS, 4 * longest)), now), longest)
+            if bits > needed and self.measure_dispersion() == 1:
+                comparison = located(Comparison(self.rows(start, now), now - start - window, 1.0))
+                (own,), _ = itemset_dispersions(fit_classifier(comparison).labels[None], comparison.split, 1.0)
+                if bits / own > needed:
+                    return comparison
+        self.items.raise_screen(proposal)
+        return None
+
+    def _search(self) -> Comparison | None:
+        now, period = self.now, self._search_period()
+        if now % SEARCH_PERIOD == 0:  # remembered dispersions fade, so that they get measured again
+            self.items.dispersions **= 3 / 4
+            self.measure_dispersion(urgent=self.dispersion > 1)
+        count = now - self.items.start if now % (4 * period) == 0 else min(now - self.items.start, _RECENT_ROWS)
+        longest = min(count - SEARCH_ROWS // 2, now - self.floor)
+        windows = [SEARCH_ROWS << level for level in range((max(longest, 0) // SEARCH_ROWS).bit_length())]
+        if not windows:
+            return None
+        needed = window_threshold(period, len(windows), self.rows_per_false_alarm)
+        rows = self.rows(now - count, now)
+        found = search_itemsets(rows, windows, needed)
+        if now % (8 * period) == 0 and np.count_nonzero(self.items.supports) > BREADTH[2]:
+            found += search_pairs(rows, windows, needed)
+        for window in dict.fromkeys(candidate.window for candidate in found):
+            dispersion = self.measure_dispersion()
+            if window >= self._shortest_window():
+                itemsets = list(dict.fromkeys(candidate.itemset for candidate in found if candidate.window == window))
+                comparison = Comparison(rows, count - window, dispersion, itemsets)
+                if comparison.profits[: len(itemsets)].max() > needed:
+                    return comparison
+        return None
