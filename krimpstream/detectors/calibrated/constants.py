@@ -27,8 +27,8 @@ DECISIVE_BITS = 9.0  # odds of 500 to 1: one shape, regime or change point is th
 NEGLIGIBLE_BITS = 12.0  # an alternative this far behind weighs under 1/4000 and is dropped, to save time
 
 # Bursts
-BURST_ROWS = 56  # the longest mean length of runs of like rows that is taken for bursts rather than segments
-BURST_BOUNDARIES = 6  # the latest change points from which that mean is judged
+BURST_ROWS = 64  # the longest mean length of runs of like rows that is taken for bursts rather than segments
+BURST_BOUNDARIES = 6  # this many segments in a row that average under twice that length are taken for bursts
 BURST_SCORE = 4.0  # standard errors by which a stream or an itemset must be overdispersed to count as such
 BATCH_ROWS = 32  # the shortest batch whose counts measure dispersion: one machine word of flags
 PRIOR_BATCHES = 4  # the weight of the stream's dispersion in an itemset's, which a rare itemset cannot measure

@@ -20,18 +20,18 @@ from krimpstream.detectors.calibrated.constants import (
 from krimpstream.detectors.calibrated.untimed.saving import BITS_PER_NAT
 from krimpstream.transactions.flat import FlatRows
 
-LAGS = 1 << np.arange((4 * BURST_ROWS).bit_length() + 1)  # after four mean lengths, 2% of the likeness is left
+LAGS = 1 << np.arange((4 * BURST_ROWS).bit_length())  # after four mean lengths, 2% of the likeness is left
 
 
-def stream_dispersion(rows: FlatRows, change_points: list[int]) -> float:
+def stream_dispersion(rows: FlatRows, change_points: list[int], score: float = BURST_SCORE) -> float:
     """1 if near rows are no more alike than far ones, else from the lag at which half of the likeness is gone.
 
-    Rows are not compared across the change points.
+    Near rows must be more alike by `score` standard errors. Rows are not compared across the change points.
     """
     starts = np.array([0, *change_points], np.int64)
     segment_start = starts[np.searchsorted(starts, np.arange(rows.row_count), "right") - 1]
-    near = likeness(rows, segment_start, np.array([1, BATCH_ROWS // 2]))
-    if not _is_positive(near[0] - near[1]):
+    near = likeness(rows, segment_start, LAGS[:5:2])
+    if not any(_is_positive(near[0] - far, score) for far in near[1:]):
         return 1.0
     drops = -np.diff(likeness(rows, segment_start, LAGS), axis=0)
     measured = (~np.isnan(drops)).sum(axis=1)
@@ -43,13 +43,13 @@ def stream_dispersion(rows: FlatRows, change_points: list[int]) -> float:
     return 1 + 2 * half_life / math.log(2)
 
 
-def _is_positive(differences: Floats) -> bool:
+def _is_positive(differences: Floats, score: float) -> bool:
     """A z-test of the mean, on sums of batches so that one step in the stream counts once.
 
-    Few batches cannot reach the full score. For them it is enough that the sums' mean exceeds their deviation.
+    The score of n batches cannot exceed their square root, so few batches need only reach their cube root.
     """
     sums = np.add.reduceat(np.nan_to_num(differences), np.arange(0, len(differences), BATCH_ROWS // 2))
-    return bool(sums.sum() > min(BURST_SCORE, math.sqrt(len(sums) / 2)) * np.linalg.norm(sums))
+    return bool(sums.sum() > min(score, math.cbrt(len(sums))) * np.linalg.norm(sums))
 
 
 def likeness(rows: FlatRows, segment_start: Ints, lags: Ints) -> Floats:

@@ -200,19 +200,17 @@ class UntimedEngine:
     def _release(self) -> list[Settled]:
         """Report the withheld changes once changes prove rarer than the ends of bursts, or drop them if not."""
         monitor = self._monitor
-        first, *later = monitor.change_points[1:] or [0]
+        start, *later = monitor.change_points
         # One change says nothing about their rate, so the stream's first needs only to outlast a usual burst.
-        lone = not later and max(first // 2, monitor.now - first) >= BURST_ROWS
-        if not (lone or monitor.are_changes_rare() or monitor.are_changes_bursts()):
+        first = start == 0 and len(later) == 1 and max(later[0] // 2, monitor.now - later[0]) >= BURST_ROWS
+        if not (monitor.are_changes_rare() or (first and monitor.measure_dispersion() == 1)):
             return []
-        bursty = monitor.measure_dispersion() > 1
-        if bursty and lone and not monitor.are_changes_rare():
-            return []
-        kept = [] if monitor.are_changes_bursts() else self._credible()
-        self._withheld = []
-        return [self._settle(withheld, self._regimes) for withheld in kept]
+        monitor.measure_dispersion()
+        credible, self._withheld = self._credible(), []
+        return [self._settle(withheld, self._regimes) for withheld in credible]
 
     def _credible(self) -> list[Withheld]:
+        """The withheld changes, but for those found before the stream proved much burstier."""
         return [withheld for withheld in self._withheld if self._monitor.dispersion <= 2 * withheld.dispersion]
 
     def _settle(self, withheld: Withheld, regimes: Regimes) -> Settled:

@@ -51,7 +51,7 @@ def martingale_threshold(period: int, rows_per_false_alarm: float) -> float:
 class Monitor:
     """Holds the latest rows and tests them. An alarm is a comparison that is over its threshold."""
 
-    _stored = "rows_per_false_alarm history items floor dispersion dispersion_at change_points"
+    _stored = "rows_per_false_alarm history items floor dispersion dispersion_at change_points bursty_until"
 
     def __init__(self, history_rows: int, rows_per_false_alarm: float) -> None:
         self.rows_per_false_alarm = rows_per_false_alarm
@@ -63,6 +63,7 @@ class Monitor:
         self.dispersion = 1.0
         self.dispersion_at = 0
         self.change_points = [0]
+        self.bursty_until = 0  # set when change points come so often that they are the ends of bursts
 
     @property
     def now(self) -> int:
@@ -86,7 +87,7 @@ class Monitor:
         """Test rows up to `pause` at most, stopping early at the end of the history or wherever there is more to do."""
         period = self._search_period()
         pause = min(pause, self.now + period - self.now % period)
-        proposal = self.items.advance(self.history, pause, self.floor, self._shortest_window())
+        proposal = self.items.advance(self.history, pause, self.floor, self.shortest_window())
         alarm = None if proposal is None else self._check_items(proposal) or self._run_martingale(proposal)
         return alarm or (self._search() if self.is_search_due() else None)
 
@@ -96,28 +97,29 @@ class Monitor:
     def restart(self, row: int) -> None:
         """Let the segment under test begin at `row`."""
         points = [*(known for known in self.change_points if known < row), row]
-        stale = sum(known < self.now - _RECENT_ROWS for known in points[: -BURST_BOUNDARIES - 1])
-        self.change_points = points[stale:]
+        self.change_points = points[-_RECENT_ROWS // BURST_ROWS :]
+        if len(points) > BURST_BOUNDARIES and row - points[-BURST_BOUNDARIES - 1] < 2 * BURST_ROWS * BURST_BOUNDARIES:
+            self.change_points, self.bursty_until, self.dispersion_at = [row], self.now + _RECENT_ROWS, 0
         self.items.restart(self.history, row)
 
     def are_changes_rare(self) -> bool:
         """Whether the latest change points are too few to be the ends of bursts: a test of a Poisson count."""
-        start, *later = self.change_points[-BURST_BOUNDARIES - 1 :]
-        return self.now - start > BURST_ROWS * (len(later) + BURST_SCORE * math.sqrt(len(later)))
-
-    def are_changes_bursts(self) -> bool:
-        return len(self.change_points) > BURST_BOUNDARIES and not self.are_changes_rare()
+        count = len(self.change_points)
+        return self.now - self.change_points[0] > BURST_ROWS * (count + BURST_SCORE * math.sqrt(count))
 
     def measure_dispersion(self, *, urgent: bool = True) -> float:
         """The stream's dispersion, measured anew if it is stale, and sooner when an alarm depends on it."""
         now = self.now
         if now - self.dispersion_at > (min(now // TEST_ROWS, SEARCH_ROWS) if urgent else min(now // 2, _RECENT_ROWS)):
             start = max(now - _RECENT_ROWS, self.oldest)
-            points = [] if self.are_changes_bursts() else [row - start for row in self.change_points if row > start]
-            self.dispersion, self.dispersion_at = stream_dispersion(self.rows(start, now), points), now
+            points = [row - start for row in self.change_points if row > start]
+            # Less evidence will do if the stream was bursty before, or if changes come as often as bursts might.
+            likely = self.dispersion > 1 or not self.are_changes_rare()
+            score = 0 if now < self.bursty_until else BURST_SCORE / 2 if likely else BURST_SCORE
+            self.dispersion, self.dispersion_at = stream_dispersion(self.rows(start, now), points, score), now
         return self.dispersion
 
-    def _shortest_window(self) -> int:
+    def shortest_window(self) -> int:
         """A shorter window could be a single burst."""
         return math.ceil(self.highest_threshold / burst_bits(self.dispersion))
 
@@ -130,7 +132,7 @@ class Monitor:
         items = self.items
         for window in proposal.item_windows:
             dispersion = self.measure_dispersion()
-            if window < self._shortest_window():
+            if window < self.shortest_window():
                 continue
             rows = self.rows(items.start, self.now)
             comparison = Comparison(rows, rows.row_count - window, dispersion, known=items.dispersions)
@@ -175,7 +177,7 @@ class Monitor:
             found += search_pairs(rows, windows, needed)
         for window in dict.fromkeys(candidate.window for candidate in found):
             dispersion = self.measure_dispersion()
-            if window >= self._shortest_window():
+            if window >= self.shortest_window():
                 itemsets = list(dict.fromkeys(candidate.itemset for candidate in found if candidate.window == window))
                 comparison = Comparison(rows, count - window, dispersion, itemsets)
                 if comparison.profits[: len(itemsets)].max() > needed:

@@ -68,7 +68,7 @@ class PendingChange:
         now, history_rows = monitor.now, monitor.items.history_rows
         if now > self.seen_at:
             self._follow(monitor, segment_start, now)
-        verdict = self._judge(now, history_rows)
+        verdict = self._judge(now, history_rows) if now - self.step > monitor.shortest_window() else Verdict.OPEN
         wait = min((now - self.start) // 3, history_rows // 4, self.deadline - now if now < self.deadline else now)
         self.review_at = now + max(wait, 1) + -(now + max(wait, 1)) % TEST_ROWS
         self.trace = self.trace.thinned()
@@ -94,7 +94,8 @@ class PendingChange:
             jumps = alarm.window <= SHORTEST_RAMP and later.rise >= PLAIN_RISE
             same = fits or (self.is_gradual and not jumps)
         else:  # it is the same only if this one was placed too early, and has no rise of its own
-            same = rise_bits(trace, [first, self.step, row]) < min(rise_bits(trace, [first, row, now]), DECISIVE_BITS)
+            later_bits = rise_bits(trace, [first, row, now])
+            same = rise_bits(trace, [first, self.step, row]) < min(later_bits, DECISIVE_BITS * self.dispersion)
         if same:
             self.trace, self.review_at = trace.thinned(), now
             self.deadline = max(self.deadline, row + PATIENCE * alarm.window)
@@ -164,7 +165,7 @@ class PendingChange:
             return Verdict.OPEN if now < self.deadline else Verdict.DISMISSED
         # A ramp taken for a step becomes a string of changes, so a step must beat a rising ramp, at first by far.
         lead = (shapes.rising_bits - shapes.step_bits) / self.dispersion
-        needed = DECISIVE_BITS + WEAK_BITS if now < self.deadline else WEAK_BITS
+        needed = DECISIVE_BITS + WEAK_BITS if now < self.deadline else 2 * WEAK_BITS
         return Verdict.SETTLED if lead > needed or now - self.step > 3 * (self.deadline - self.step) else Verdict.OPEN
 
     def _shapes(self, trace: Trace, steps: list[int]) -> Shapes:
