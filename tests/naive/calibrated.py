@@ -34,37 +34,37 @@ def best_itemset_profit(rows, windows, sizes):
     return max(profit(rows, itemset, window) for itemset in itemsets for window in windows)
 
 
-def windows_over_budget(rows, longest, budgets):
-    """The windows in which an item that is in the window, or in the quarter before it, is over budget."""
+def windows_over_threshold(rows, longest, thresholds):
+    """The windows in which an item that is in the window, or in the quarter before it, is over threshold."""
     found = []
-    for level, budget in enumerate(budgets):
+    for level, threshold in enumerate(thresholds):
         window = 8 << level
         nearby = set().union(*rows[-window - window // 4 :])
-        if window <= longest and any(profit(rows, [code], window) > budget for code in nearby):
+        if window <= longest and any(profit(rows, [code], window) > threshold for code in nearby):
             found.append(window)
     return found
 
 
-def order_leads(rows, longest, prior_rows):
-    """The challenger's lead after each row named, at the best of three temperatures."""
+def martingale_ratios(rows, longest, prior_rows=16):
+    """The log-likelihood ratio after each row drawn, at the best of three temperatures."""
     codes = set().union(*rows)
-    saved, leads, next_lesson = [0.0] * 3, [], 0
+    saved, ratios, next_fit = [0.0] * 3, [], 0
     for done in range(longest):
-        left, named = rows[: len(rows) - done], rows[len(rows) - done :]
-        if done == next_lesson:
-            next_lesson = done + 1 + done // 3 + len(rows) // 2049 * 16
-            scores = {code: _score(code, left, named, prior_rows) for code in codes}
+        left, drawn = rows[: len(rows) - done], rows[len(rows) - done :]
+        if done == next_fit:
+            next_fit = done + 1 + done // 3 + (len(rows) - 1) // 768
+            scores = {code: _score(code, left, drawn, prior_rows) for code in codes}
         for level, temperature in enumerate((1, 2, 4)):
             weights = [exp(sum(scores[code] for code in row) / temperature) for row in left]
             saved[level] += log2(weights[-1] / sum(weights) * len(left))
-        leads.append(max(saved) - log2(3))
-    return leads
+        ratios.append(max(saved) - log2(3))
+    return ratios
 
 
-def _score(code, left, named, prior_rows):
+def _score(code, left, drawn, prior_rows):
     share = (sum(code in row for row in left) + 0.5) / (len(left) + 1)
     guess = share**0.75 / (share**0.75 + (1 - share) ** 0.75)
-    recent = (sum(code in row for row in named) + prior_rows * guess) / (len(named) + prior_rows)
+    recent = (sum(code in row for row in drawn) + prior_rows * guess) / (len(drawn) + prior_rows)
     return log(recent / (1 - recent)) - log(share / (1 - share))
 
 
@@ -73,5 +73,10 @@ def likeness(rows, row, lag):
     return len(rows[row] & rows[row - lag]) / len(either) if either else 1.0
 
 
-def split_profile(flags, trust, cost, splits):
-    return [log2(1 + 2 ** (saving(flags, len(flags) - split) * trust - cost)) / trust for split in splits]
+def split_profile(rows, itemsets, dispersions, splits):
+    def bits(itemset, dispersion, split):
+        window = len(rows) - split
+        cost = price(rows, itemset) / 2 + log2(1 + split * window / len(rows)) / 2
+        return log2(1 + 2 ** (saving(holds(rows, itemset), window) / dispersion - cost)) * dispersion
+
+    return [sum(bits(*each, split) for each in zip(itemsets, dispersions, strict=True)) for split in splits]

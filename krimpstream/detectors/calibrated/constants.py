@@ -48,5 +48,5 @@ MOST_ITEMSETS = 24  # carried from one comparison to the next, and given as reas
 LONGEST_REASON = 8  # items; a longer reason no longer fits a line
 KEPT_SAVING = 0.85  # of a reason's saving, when a further item joins it: chance co-occurrence dilutes a bundle a little
 KEPT_REGIMES = 32  # with the next two, bounds the memory of past regimes at about 4 MB
-SAMPLE_ROWS = 2048  # kept of a regime: enough to tell shares that differ by a few points
+REGIME_ROWS = 2048  # kept of a regime: enough to tell shares that differ by a few points
 SAMPLE_OCCURRENCES = 65_536  # fewer rows are kept if they are long

@@ -12,7 +12,7 @@ from krimpstream.detectors.calibrated.constants import (
     DECISIVE_BITS,
     KEPT_REGIMES,
     SAMPLE_OCCURRENCES,
-    SAMPLE_ROWS,
+    REGIME_ROWS,
     TEST_ROWS,
 )
 from krimpstream.detectors.calibrated.history import History, packed
@@ -23,7 +23,7 @@ from krimpstream.transactions.flat import FlatRows
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
-def sample(rows: FlatRows, most: int = SAMPLE_ROWS) -> FlatRows:
+def sample(rows: FlatRows, most: int = REGIME_ROWS) -> FlatRows:
     """A copy of rows from all over, in order. The steps are uneven, so that no period in the rows can bias it."""
     count = rows.row_count
     size = min(count, most, max(count * SAMPLE_OCCURRENCES // max(len(rows.codes), 1), TEST_ROWS))

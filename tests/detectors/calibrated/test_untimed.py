@@ -74,7 +74,8 @@ def test_a_drift_is_one_gradual_change(length, history):
     assert change.kind == "gradual"
     assert (change.start, change.end) == pytest.approx((2000, 2000 + length), abs=length / 6)
     under_way = ks.detect(rows[: 2000 + length * 3 // 4], history=history)
-    assert (under_way.changes, under_way.pending.kind) == ([], "gradual")
+    assert [(change.kind, change.ongoing) for change in under_way.changes] == [("gradual", True)]
+    assert not change.ongoing
 
 
 def test_bursts_are_no_change_but_hide_none():

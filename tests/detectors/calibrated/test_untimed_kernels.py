@@ -6,11 +6,13 @@ import pytest
 
 from krimpstream.detectors.calibrated.columns import item_supports, itemset_flags
 from krimpstream.detectors.calibrated.history import History
-from krimpstream.detectors.calibrated.untimed import boundary, bursts, ordering
-from krimpstream.detectors.calibrated.untimed.challengers import find_challengers
-from krimpstream.detectors.calibrated.untimed.partners import find_partners
+from krimpstream.detectors.calibrated.untimed import dispersion
+from krimpstream.detectors.calibrated.untimed.change_point import split_profile
+from krimpstream.detectors.calibrated.untimed.comparison import Comparison
+from krimpstream.detectors.calibrated.untimed.item_windows import ItemWindows
+from krimpstream.detectors.calibrated.untimed.itemset_search import search_itemsets, search_pairs
+from krimpstream.detectors.calibrated.untimed.martingale import martingale_bits
 from krimpstream.detectors.calibrated.untimed.saving import item_prices, savings, size_price
-from krimpstream.detectors.calibrated.untimed.scan import Scan
 from krimpstream.transactions.flat import FlatRows, offsets_of
 from tests.naive import calibrated as naive
 
@@ -48,77 +50,73 @@ def test_prices_obey_krafts_inequality():
 
 
 @seeds
-def test_scan_suspects_the_windows_that_are_over_budget(seed):
-    rows = changing_rows(seed, count=600)
-    history, scan = History(), Scan(256, 1e4)
+def test_item_windows_propose_exactly_those_over_their_thresholds(seed):
+    rows, thresholds = changing_rows(seed, count=600), np.array([13.0, 12, 11, 10, 9])
+    history, items = History(), ItemWindows(256, thresholds)
     history.append(flat(rows), 7, 0)
-    scan.reserve(7)
-    suspected = {}
-    while scan.stop < len(rows):
-        if (suspicion := scan.advance(history, len(rows))) and suspicion.item_windows:
-            suspected[suspicion.row] = suspicion.item_windows
+    items.reserve(7)
+    proposed = {}
+    while items.stop < len(rows):
+        if (proposal := items.advance(history, len(rows), 0, 0)) and proposal.item_windows:
+            proposed[items.stop] = proposal.item_windows
     expected = {}
     for now in range(8, 601, 8):
         held = rows[max(now - 256, 0) : now]
-        if windows := naive.windows_over_budget(held, min(4 * (now & -now), len(held) - 8), scan.budgets):
+        if windows := naive.windows_over_threshold(held, min(4 * (now & -now), len(held) - 8), thresholds):
             expected[now] = windows
     assert expected
-    assert suspected == expected
+    assert proposed == expected
 
 
 @seeds
-def test_order_saving(seed):
+def test_martingale(seed):
     rows = changing_rows(seed, count=90 if seed else 2100)
     rows[5] |= {7}  # an item that occurs once
-    leads = naive.order_leads(rows, 25, ordering.PRIOR_ROWS)
-    assert ordering.order_saving(flat(rows), 25) == pytest.approx((max(leads), np.argmax(leads) + 1))
+    ratios = naive.martingale_ratios(rows, 25)
+    assert martingale_bits(flat(rows), 25) == pytest.approx((max(ratios), np.argmax(ratios) + 1))
 
 
-def test_order_saving_keeps_villes_bound_on_dependent_items():
+def test_the_martingale_keeps_villes_bound_on_dependent_items():
     rng = random.Random(0)
     kinds = [set(range(8)), set(range(6, 12)), {12}, set()]
     rows = rng.choices(kinds, [1, 5, 20, 2], k=120)
-    leads = np.array([ordering.order_saving(flat(rng.sample(rows, len(rows))), 60)[0] for _ in range(2000)])
-    assert 0 < (leads > 2).mean() < 2**-2
-    assert (leads > 6).mean() < 2**-6
+    peaks = np.array([martingale_bits(flat(rng.sample(rows, len(rows))), 60)[0] for _ in range(2000)])
+    assert 0 < (peaks > 2).mean() < 2**-2
+    assert (peaks > 6).mean() < 2**-6
 
 
 @seeds
-def test_challengers_are_the_best_itemsets(seed):
+def test_the_search_finds_the_best_itemsets(seed):
     rows, windows = changing_rows(seed), [37, 101, 165]
-    found = find_challengers(flat(rows), windows, -5.0)
+    found = search_itemsets(flat(rows), windows, -5.0)
     assert found[0].profit == pytest.approx(naive.best_itemset_profit(rows, windows, range(2, 6)))
     assert [each.profit for each in found] == pytest.approx([naive.profit(rows, *each[:2]) for each in found])
 
 
 @seeds
-def test_partners_are_the_best_pairs(seed):
+def test_the_search_finds_the_best_pairs(seed):
     rows, windows = changing_rows(seed), [30, 100]
-    found = find_partners(flat(rows), windows, -5.0)
+    found = search_pairs(flat(rows), windows, -5.0)
     assert found[0].profit == pytest.approx(naive.best_itemset_profit(rows, windows, [2]))
     assert [each.profit for each in found] == pytest.approx([naive.profit(rows, *each[:2]) for each in found])
 
 
 @seeds
 def test_likeness(seed):
-    rows = changing_rows(seed, count=150, items=3)
-    likeness = np.full((len(bursts.LAGS), 150), np.nan)
-    run_start = np.repeat([0, 100], [100, 50])
-    bursts._fill_likeness(flat(rows), run_start, np.full(3, -1, np.int32), likeness)
+    rows, starts = changing_rows(seed, count=150, items=3), np.repeat([0, 100], [100, 50])
     expected = [
-        [naive.likeness(rows, row, lag) if row - lag >= run_start[row] else np.nan for row in range(150)]
-        for lag in bursts.LAGS
+        [naive.likeness(rows, row, lag) if row - lag >= starts[row] else np.nan for row in range(150)]
+        for lag in dispersion.LAGS
     ]
-    np.testing.assert_allclose(likeness, expected)
+    np.testing.assert_allclose(dispersion.likeness(flat(rows), starts, dispersion.LAGS), expected)
 
 
 @seeds
 def test_split_profile(seed):
-    flags, splits = naive.holds(changing_rows(seed), [0]), np.arange(1, 300, 7)
-    profile = np.zeros(len(splits))
-    costs = np.full(len(splits), 3.0)
-    boundary._add_profits(np.array(flags), sum(flags), 0.5, costs, splits, boundary._entropy_terms(9), profile)
-    assert profile == pytest.approx(naive.split_profile(flags, 0.5, 3.0, splits), abs=2e-3)
+    rows, splits = changing_rows(seed), np.arange(1, 300, 7)
+    comparison = Comparison(flat(rows), 200, 3.0, [(0, 1)])
+    expected = naive.split_profile(rows, comparison.itemsets, comparison.dispersions[0], splits)
+    assert split_profile(comparison, splits) == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize("run", [1, 5, 12])
@@ -127,9 +125,9 @@ def test_dispersion_follows_the_length_of_runs(run):
     rows = [{0}]
     while len(rows) < 8000:
         rows.append({rng.randrange(4)} if rng.random() < 1 / run else rows[-1])
-    stream = bursts.stream_dispersion(flat(rows), {})
-    (feature,), _ = bursts.feature_dispersions(itemset_flags(flat(rows), [(0,)]), 7800, stream)
-    assert (stream, feature) == pytest.approx((2 * run - 1, 2 * run - 1), rel=0.4)
+    stream = dispersion.stream_dispersion(flat(rows), [])
+    (own,), _ = dispersion.itemset_dispersions(itemset_flags(flat(rows), [(0,)]), 7800, stream)
+    assert (stream, own) == pytest.approx((2 * run - 1, 2 * run - 1), rel=0.4)
 
 
 def test_history_widens_its_codes():
