@@ -5,6 +5,7 @@ cannot be kept.
 """
 
 import functools
+import inspect
 import logging
 import pickle
 import zlib
@@ -82,8 +83,8 @@ def _source_checksum(function: Callable[..., Any]) -> int:
         for value in map(each.__globals__.get, each.__code__.co_names):
             if isinstance(value, int | float | np.generic | np.dtype):
                 checksum = zlib.crc32(repr(value).encode(), checksum)
-            elif (called := getattr(value, "py_func", None)) and called not in reached:
-                reached.append(called)
+            elif inspect.isfunction(called := getattr(value, "__wrapped__", None)) and called not in reached:
+                reached.append(called)  # a subkernel or an intrinsic
     return checksum
 
 

@@ -3,6 +3,7 @@
 import pickle
 import random
 import warnings
+from itertools import combinations
 
 import pandas as pd
 import pytest
@@ -59,7 +60,18 @@ def test_rows_of_more_than_64_items(seed):
     assert_is_naive_krimp(ks.krimp(rows, candidates=best), rows, supports)
 
 
-def test_more_distinct_rows_than_the_quick_skip_takes():
+def test_a_row_that_contains_more_than_64_patterns():
+    rng = random.Random(0)
+    pairs = rng.sample(list(combinations(range(30), 2)), 90)
+    rows = [frozenset(pair) for pair in pairs for _ in range(rng.randint(18, 20))]
+    rows += [frozenset(range(30)) - {item} for item in range(4)]
+    supports = {frozenset(pair): sum(set(pair) <= row for row in rows) for pair in pairs}
+    table = ks.krimp(rows, candidates=pairs)
+    assert sum(entry.items <= rows[-1] for entry in table.patterns) > 64
+    assert_is_naive_krimp(table, rows, supports)
+
+
+def test_rows_that_fill_several_blocks_of_a_bitset():
     rows = naive.random_rows(0, rows=1600, items=30, planted=5)
     assert len(set(rows)) > 1100
     assert_is_naive_krimp(ks.krimp(rows, min_support=400), rows, naive.mine(rows, 400))

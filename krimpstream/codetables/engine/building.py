@@ -1,14 +1,15 @@
 """Setting up the cover by single items, giving it room to grow, and reading off its table."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from krimpstream._utils.arrays import Codes, Ints, Words, grown
+from krimpstream._utils.arrays import Codes, Flags, Ints, Words, grown
 from krimpstream._utils.kernel import NONE, ONE, kernel, trailing_zeros
+from krimpstream._utils.simd import HALF_LANES, LANES, aligned_zeros
+from krimpstream.codetables.engine.edits import FIRST_ROOM
+from krimpstream.codetables.engine.finding import SPARE
 from krimpstream.codetables.engine.layout import ENTRY, ROW, TOTALS, Cover, Index, Lists, Table, Trial
 from krimpstream.codetables.table import CodeTable
+from krimpstream.errors import LimitError
 from krimpstream.mining.ranking import RankedRows, transposed
 from krimpstream.transactions.flat import FlatRows, offsets_of
 from krimpstream.transactions.vocabulary import Vocabulary
@@ -16,52 +17,81 @@ from krimpstream.transactions.vocabulary import Vocabulary
 _LEVELS = 24
 _CHEAP_WORDS = 1 << 15  # up to this many words a level, even rare items get bitsets
 _FIRST_PATTERNS = 256
-_FIRST_SLOTS = 4  # of each row
+_MOST_SLOTS = (1 << 32) - 1  # a row's place among them has 32 bits
 
 
 def standard_cover(ranked: RankedRows, longest: int) -> Cover:
     """The cover by single items, ready for patterns that mostly have at most `longest` items."""
     item_count = ranked.holders.row_count
     rows, weights = _distinct_rows(ranked.rows)
-    holders = transposed(rows, item_count)
-    words = (rows.row_count + 63) // 64 or 1
+    holders, count = transposed(rows, item_count), rows.row_count
+    blocks = count // (64 * LANES) + 1
     # An item in one row of 64 has a bitset no larger than its list of rows.
-    dense = max(int(np.count_nonzero(ranked.supports * 64 >= ranked.rows.row_count)), _CHEAP_WORDS // words)
-    free = np.zeros((max(1, min(longest, _LEVELS)), min(dense, item_count), words), np.uint64)
-    lists = Lists(np.zeros(rows.row_count, ROW), np.empty(4 * _FIRST_SLOTS * rows.row_count, np.uint32))
-    lists.rows["weight"] = weights
-    table = _standard_table(ranked, item_count + _FIRST_PATTERNS)
-    _mark_items(holders, lists.rows, np.zeros(rows.row_count, np.uint64), table.masks, free[0])
+    dense = max(int(np.count_nonzero(ranked.supports * 64 >= ranked.rows.row_count)), _CHEAP_WORDS // blocks // LANES)
+    free = aligned_zeros((max(1, min(longest, _LEVELS)), min(dense, item_count), blocks * LANES))
+    table, crowded = _standard_table(ranked, item_count + _FIRST_PATTERNS), np.zeros(count, bool)
+    _mark_items(holders, crowded, np.zeros(count, np.uint64), table.masks, free[0])
     free[1:] = free[0]
-    finder = Index(rows, holders, free)
-    return Cover(finder, lists, table, new_trial(finder, lists, table), np.empty(len(table.entries), np.int32))
+    occurs = np.zeros((free.shape[1], (blocks + 63) // 64 * 64), bool)
+    occurs[:, :blocks] = free[0].reshape(-1, blocks, LANES).any(axis=2)
+    finder = Index(rows, holders, free, np.packbits(occurs, axis=1, bitorder="little").view("<u8"))
+    lists = Lists(
+        rows=np.zeros(count, ROW),
+        slots=np.empty(_slots_needed(rows, HALF_LANES), np.uint32),
+        entry_bits=_entry_bits(table),
+        rooms=np.zeros(count, np.int32),
+        sketches=np.zeros(count, np.uint32),
+        crowded=crowded,
+        stale=np.zeros(count, bool),
+    )
+    lists.rows["weight"] = weights
+    return Cover(finder, lists, table, new_trial(finder, table), np.empty(len(table.entries), np.int32))
 
 
-def new_trial(finder: Index, lists: Lists, table: Table) -> Trial:
-    entries = len(table.entries)
+def new_trial(finder: Index, table: Table) -> Trial:
+    entries, rows, words = len(table.entries), finder.rows.row_count, finder.free.shape[2]
     return Trial(
-        np.empty(finder.free.shape[2], np.uint64),
-        np.empty(len(lists.rows), np.int32),
-        np.zeros(finder.holders.row_count, np.uint8),
-        np.empty(len(lists.rows), np.int32),
-        np.empty(len(lists.slots) + len(lists.rows) + 1, np.int64),
-        np.zeros(entries, np.int64),
-        np.empty(entries + 1, np.uint32),
-        np.empty(entries, np.int64),
+        words=aligned_zeros((words,)),
+        blocks=np.empty(words // LANES, np.int64),
+        filled=np.empty(words + SPARE, np.int64),
+        rows=np.empty(rows + SPARE, np.int32),
+        marks=np.zeros(finder.holders.row_count, bool),
+        users=np.empty(rows, np.int32),
+        ends=np.empty(rows, np.int64),
+        flips=np.empty(len(finder.rows.codes) + 1, np.int64),  # two covers of a row have no more patterns than it items
+        sums=np.zeros(entries, np.int64),
+        changed=np.empty(entries + 1, np.uint32),
+        changes=np.empty(entries, np.int64),
     )
 
 
 def with_more_room(cover: Cover) -> Cover:
     """The same cover with room for at least one more pattern, wherever it goes."""
-    entries, items, slots = cover.table.totals.item()[:3]
-    table = cover.table._replace(
-        entries=grown(cover.table.entries, entries + _FIRST_PATTERNS),
-        masks=grown(cover.table.masks, entries + _FIRST_PATTERNS),
-        items=grown(cover.table.items, 2 * items + cover.finder.holders.row_count),
+    finder, lists, table, _, _ = cover
+    entries, items, used = table.totals.item()[:3]
+    table = table._replace(
+        entries=grown(table.entries, entries + _FIRST_PATTERNS),
+        masks=grown(table.masks, entries + _FIRST_PATTERNS),
+        priorities=grown(table.priorities, entries + _FIRST_PATTERNS),
+        items=grown(table.items, 2 * items + finder.holders.row_count),
     )
-    lists = cover.lists._replace(slots=grown(cover.lists.slots, 3 * slots + _FIRST_SLOTS * len(cover.lists.rows)))
-    trial = new_trial(cover.finder, lists, table)
-    return Cover(cover.finder, lists, table, trial, np.empty(len(table.entries), np.int32))
+    slots = np.empty(_slots_needed(finder.rows, used), np.uint32)
+    # More entries take over bits of the slots, in which the masks must then be cleared.
+    np.bitwise_and(lists.slots[:used], _MOST_SLOTS ^ _entry_bits(table) ^ lists.entry_bits, out=slots[:used])
+    lists = lists._replace(slots=slots, entry_bits=_entry_bits(table))
+    return Cover(finder, lists, table, new_trial(finder, table), np.empty(len(table.entries), np.int32))
+
+
+def _slots_needed(rows: FlatRows, used: int) -> int:
+    """Enough for every row to move once more."""
+    needed = 3 * used + FIRST_ROOM * rows.row_count + len(rows.codes) // 2
+    if needed > _MOST_SLOTS:
+        raise LimitError("the rows contain too many patterns in all; raise min_support, or use a sample of the rows")
+    return needed
+
+
+def _entry_bits(table: Table) -> int:
+    return (1 << len(table.entries).bit_length()) - 1
 
 
 def finished_table(
@@ -96,9 +126,10 @@ def _standard_table(ranked: RankedRows, room: int) -> Table:
     entries["length"][:count] = 1
     savings = np.arange(ranked.supports[0] + 1.0 if count else 1.0)
     savings[1:] = (savings[1:] + 1) * np.log2(savings[1:])
-    totals = np.array([(count, count, 0, occurrences, len(ranked.supports), 0)], TOTALS)
+    # No row has the first slots, since a row's slots are read in blocks that may start before them.
+    totals = np.array([(count, count, HALF_LANES, occurrences, len(ranked.supports), 0)], TOTALS)
     items = np.arange(2 * count + 4 * _FIRST_PATTERNS, dtype=np.int32)
-    return Table(entries, np.zeros(room, np.uint64), items, totals, savings)
+    return Table(entries, np.zeros(room, np.uint64), np.zeros(room, np.int64), items, totals, savings)
 
 
 def _distinct_rows(rows: FlatRows) -> tuple[FlatRows, Codes]:
@@ -144,17 +175,21 @@ def _merge_neighbours(rows: FlatRows, order: Ints, merged: FlatRows, weights: Co
 
 
 @kernel
-def _mark_items(holders: FlatRows, rows: NDArray[Any], row_masks: Words, masks: Words, bitsets: Words) -> None:
-    """Set the items' bitsets, and give each a one-bit mask that, if possible, no item in a row with it has."""
+def _mark_items(holders: FlatRows, crowded: Flags, row_colours: Words, masks: Words, bitsets: Words) -> None:
+    """Set the items' bitsets, and colour them greedily so that the items in a row differ, as far as 64 colours go.
+
+    An item's mask has one bit, for its colour. The first colours get the top bits, which slots have room for.
+    """
     offsets, numbers = holders
     for item in range(len(offsets) - 1):
         taken = NONE
         for place in range(offsets[item], offsets[item + 1]):
-            taken |= row_masks[numbers[place]]
-        masks[item] = ONE << np.uint64(trailing_zeros(~taken) if ~taken else 63 - item % 56)
+            taken |= row_colours[numbers[place]]
+        colour = np.uint64(trailing_zeros(~taken) if ~taken else 63 - item % 56)
+        masks[item] = ONE << (np.uint64(63) - colour)
         for place in range(offsets[item], offsets[item + 1]):
             row = numbers[place]
-            rows[row].crowded |= row_masks[row] & masks[item] != NONE
-            row_masks[row] |= masks[item]
+            crowded[row] |= row_colours[row] >> colour & ONE != NONE
+            row_colours[row] |= ONE << colour
             if item < len(bitsets):
                 bitsets[item, row >> 6] |= ONE << np.uint64(row & 63)

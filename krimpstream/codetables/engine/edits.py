@@ -1,24 +1,16 @@
 """Adding a pattern to the cover, and pruning those that it makes useless."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from krimpstream._utils.arrays import Codes
-from krimpstream._utils.kernel import ONE, inlined, kernel, subkernel, wide
-from krimpstream.codetables.engine.layout import FLIP_ENTRY, Cover, Lists, Table
-from krimpstream.codetables.engine.trials import (
-    MIN_GAIN,
-    TOP,
-    find_rows,
-    gain,
-    list_flips,
-    precedes,
-    skip_unusable,
-    stage,
-    sum_flips,
-)
+from krimpstream._utils.arrays import Codes, Ints, Words
+from krimpstream._utils.kernel import NONE, ONE, inlined, kernel, prefetch, subkernel, wide
+from krimpstream.codetables.engine.finding import TOP, find_rows, find_rows_inline
+from krimpstream.codetables.engine.layout import FLIP_ENTRY, Cover, Lists, Table, Trial
+from krimpstream.codetables.engine.trials import MIN_GAIN, gain, list_flips, precedes, stage, sum_flips
 from krimpstream.mining.tree import Batch
 
-_FEW_WORDS = 16
+FIRST_ROOM = 8  # slots of a row
 
 
 @kernel
@@ -28,137 +20,173 @@ def try_candidates(cover: Cover, batch: Batch, start: int, stop: int, in_order: 
     Returns `stop`, or the place of the first that needs more room or leave to edit. A candidate that comes `in_order`
     of support follows all patterns of its length, which rules out more rows.
     """
-    free = cover.finder.free
     for group in range(len(batch.lengths)):
         place, end, length = batch.offsets[group], min(stop, batch.offsets[group + 1]), batch.lengths[group]
         if place >= stop:
             break
         if length == 1 or end <= start:
             continue
-        place, level = max(place, start + (place - start) % length), length - 1 - in_order
+        place = max(place, start + (place - start) % length)
         while place < end:
-            if free.shape[2] <= _FEW_WORDS:
-                place = skip_unusable(free[min(level, len(free) - 1)], batch.codes, place, end, length)
-            if place < end and not _try(
-                cover, batch.codes[place : place + length], batch.supports[group], level, may_edit
-            ):
+            items = batch.codes[place : place + length]
+            count = find_rows_inline(cover.finder, items, length - 1 - in_order, cover.trial)
+            if count and not _try(cover, items, batch.supports[group], count, may_edit):
                 return place
             place += length
     return stop
 
 
 @inlined
-def _try(cover: Cover, items: Codes, support: int, level: int, may_edit: bool) -> bool:
-    """Add the candidate if it helps, and then prune. False if that takes more room, or leave to edit."""
-    finder, lists, table, trial, suspects = cover
+def _try(cover: Cover, items: Codes, support: int, count: int, may_edit: bool) -> bool:
+    """Add the candidate if it helps the `count` rows found, then prune. False if that takes room, or leave to edit."""
+    finder, lists, table, trial, prune_set = cover
     totals = table.totals[0]
-    count = find_rows(finder, items, level, trial.words, trial.rows)
-    if count == 0:
-        return True
     if totals.entries == len(table.entries) or totals.items + len(items) > len(table.items):
         return False
     pattern, sign, waiting = stage(table, items, support), 1, 0
     while True:
-        flips = list_flips(finder.rows, lists, table, trial, pattern, count, sign)
+        users, flips = list_flips(finder.rows, lists, table, trial, pattern, count, sign)
         changed = sum_flips(table, trial, flips)
         if gain(table, trial, changed) > sign * MIN_GAIN:
             if not may_edit:
                 return False
-            count = find_rows(finder, items, wide(TOP), trial.words, trial.rows)
+            holders = trial.rows[: find_rows(finder, items, TOP, trial)]
             if sign < 0:
-                _unlist(lists, trial.rows[:count], pattern)
-            elif _enlist(lists, table, trial.rows[:count], pattern):
+                _unlist(lists, holders, pattern)
+            elif _enlist(lists, table, finder.rows.offsets, holders, pattern):
                 totals.entries += 1
                 totals.items += len(items)
             else:
                 return False
             totals.patterns += sign
-            _toggle_free(cover, pattern, flips)
-            waiting = _change_usages(cover, changed, pattern, waiting)
+            _apply_flips(finder.free, lists, table, trial, users)
+            waiting = _change_usages(table, trial, changed, pattern, prune_set, waiting)
         if waiting == 0:
             return True
-        pattern, sign, waiting = _take_least_used(table, suspects, waiting), -1, waiting - 1
+        pattern, sign, waiting = _take_least_used(table, prune_set, waiting), -1, waiting - 1
         entry = table.entries[pattern]
         items = table.items[entry.start : entry.start + entry.length]
-        count = find_rows(finder, items, len(items) - 1, trial.words, trial.rows)
+        count = _keep_likely_users(
+            trial.rows[: find_rows(finder, items, len(items) - 1, trial)], lists.sketches, pattern
+        )
 
 
 @subkernel
-def _enlist(lists: Lists, table: Table, numbers: Codes, pattern: int) -> bool:
+def _keep_likely_users(numbers: Codes, sketches: NDArray[np.uint32], pattern: int) -> int:
+    """Drop most of the rows in which another pattern of its length keeps this one out. Returns how many are left."""
+    count = 0
+    for number in numbers:
+        numbers[np.uint64(count)] = number
+        count += wide(sketches[np.uint32(number)]) >> (pattern & 31) & 1
+    return count
+
+
+@subkernel
+def _enlist(lists: Lists, table: Table, offsets: Ints, numbers: Codes, pattern: int) -> bool:
     """Insert the pattern in the rows' lists. A full list moves to twice the room. False if the slots would run out."""
     totals, slots = table.totals[0], lists.slots
     needed = totals.slots
     for number in numbers:
-        row = lists.rows[number]
-        needed += max(4, 2 * row.room) if row.count == row.room else 0
+        row = lists.rows[np.uint32(number)]
+        if row.count == lists.rooms[np.uint32(number)]:
+            needed += (offsets[number + 1] - offsets[number]) // 2 + max(FIRST_ROOM, 2 * wide(row.count))
+        prefetch(slots, wide(row.first) + row.count)
     if needed > len(slots):
         return False
+    slot = wide(table.masks[pattern] >> np.uint64(32)) & ~lists.entry_bits | pattern
     for number in numbers:
-        row = lists.rows[number]
-        if row.count == row.room:
-            for position in range(row.count):
-                slots[totals.slots + position] = slots[row.first + position]
-            row.first, row.room = totals.slots, max(4, 2 * row.room)
-            totals.slots += row.room
-        slot = row.first + row.count
-        while slot > row.first and precedes(table.entries, pattern, wide(slots[slot - 1])):
-            slots[slot] = slots[slot - 1]
-            slot -= 1
-        slots[slot] = pattern
+        row = lists.rows[np.uint32(number)]
+        if row.count == lists.rooms[np.uint32(number)]:
+            first = totals.slots + (offsets[number + 1] - offsets[number]) // 2  # no cover has more patterns
+            for position in range(-wide(row.used), wide(row.count)):
+                slots[first + position] = slots[row.first + position]
+            row.first, lists.rooms[number] = first, max(FIRST_ROOM, 2 * wide(row.count))
+            totals.slots = first + lists.rooms[number]
+        first, place = np.uint64(row.first), np.uint64(row.first + row.count)
+        while place > first and precedes(table.priorities, pattern, slots[place - ONE] & lists.entry_bits):
+            slots[place] = slots[place - ONE]
+            place -= ONE
+        slots[place] = slot
         row.count += 1
     return True
 
 
 @subkernel
 def _unlist(lists: Lists, numbers: Codes, pattern: int) -> None:
+    rows, slots = lists.rows, lists.slots
     for number in numbers:
-        row = lists.rows[number]
-        kept = row.first
-        for slot in range(row.first, row.first + row.count):
-            lists.slots[kept] = entry = lists.slots[slot]
-            kept += entry != pattern
+        prefetch(slots, wide(rows[np.uint32(number)].first) + rows[np.uint32(number)].count)
+    for number in numbers:
+        row = rows[np.uint32(number)]
         row.count -= 1
+        place = np.uint64(row.first + row.count)
+        slot = slots[place]
+        while slot & lists.entry_bits != pattern:
+            place -= ONE
+            slot, slots[place] = slots[place], slot
 
 
 @subkernel
-def _toggle_free(cover: Cover, pattern: int, flips: int) -> None:
-    free, table, user = cover.finder.free, cover.table, 0
-    for flip in cover.trial.flips[:flips]:
-        entry, row = table.entries[flip & FLIP_ENTRY], np.uint32(cover.trial.users[user])
-        user += flip & FLIP_ENTRY == pattern
-        cover.lists.rows[row].stale = True
-        for item in table.items[entry.start : entry.start + entry.length]:
-            if item < free.shape[1]:
-                for level in range(min(entry.length, len(free)) - 1):
-                    free[level, np.uint32(item), row >> 6] ^= ONE << np.uint64(row & 63)
+def _apply_flips(free: Words, lists: Lists, table: Table, trial: Trial, users: int) -> None:
+    """Change the users' covers, and with them the free items: those for all users in one word at a time."""
+    start = word_start = 0
+    for user in range(users):
+        number, stop = trial.users[user], trial.ends[user]
+        row = lists.rows[number]
+        lists.stale[number] = True
+        for flip in trial.flips[start:stop]:
+            trial.sums[np.uint32(flip)] ^= 1 << (number & 63)
+            if flip < 0:
+                row.used -= 1
+            else:
+                row.used += 1
+                lists.slots[row.first - row.used] = flip & FLIP_ENTRY
+        start, lists.sketches[number] = stop, 0
+        for place in range(wide(row.first) - row.used, wide(row.first)):
+            lists.sketches[number] |= 1 << (lists.slots[np.uint64(place)] & 31)
+        if user + 1 == users or trial.users[user + 1] >> 6 != number >> 6:
+            for flip in trial.flips[word_start:stop]:
+                rows, trial.sums[np.uint32(flip)] = np.uint64(trial.sums[np.uint32(flip)]), 0
+                if rows != NONE:
+                    _toggle_free(free, table, flip & FLIP_ENTRY, number >> 6, rows)
+            word_start = stop
+
+
+@inlined
+def _toggle_free(free: Words, table: Table, pattern: int, word: int, rows: np.uint64) -> None:
+    entry = table.entries[pattern]
+    for item in table.items[entry.start : entry.start + entry.length]:
+        if item < free.shape[1]:
+            for level in range(min(wide(entry.length), len(free)) - 1):
+                free[level, np.uint32(item), np.uint64(word)] ^= rows
 
 
 @subkernel
-def _change_usages(cover: Cover, changed: int, pattern: int, waiting: int) -> int:
-    """Apply the trial's changes. Each other pattern that loses usage joins the suspects, whose number is returned."""
-    totals = cover.table.totals[0]
+def _change_usages(table: Table, trial: Trial, changed: int, pattern: int, prune_set: Codes, waiting: int) -> int:
+    """Apply the trial's changes. Each other pattern that loses usage joins the prune set, whose size is returned."""
+    totals = table.totals[0]
     for place in range(changed):
-        number, change = cover.trial.changed[place], cover.trial.changes[place]
-        entry = cover.table.entries[number]
+        number, change = trial.changed[place], trial.changes[place]
+        entry = table.entries[number]
         totals.used += (entry.usage + change > 0) - (entry.usage > 0)
         totals.usage += change
         entry.usage += change
-        if change < 0 and entry.length > 1 and number != pattern and not entry.suspect:
-            entry.suspect = True
-            cover.suspects[waiting] = number
+        if change < 0 and entry.length > 1 and number != pattern and not entry.in_prune_set:
+            entry.in_prune_set = True
+            prune_set[waiting] = number
             waiting += 1
     return waiting
 
 
 @subkernel
-def _take_least_used(table: Table, suspects: Codes, waiting: int) -> int:
-    """Take from the suspects the one of least usage, and among equals the oldest."""
+def _take_least_used(table: Table, prune_set: Codes, waiting: int) -> int:
+    """Take from the prune set the pattern of least usage, and among equals the oldest."""
     best = 0
     for place in range(1, waiting):
-        excess = table.entries[suspects[place]].usage - table.entries[suspects[best]].usage
-        if excess < 0 or (excess == 0 and suspects[place] < suspects[best]):
+        excess = table.entries[prune_set[place]].usage - table.entries[prune_set[best]].usage
+        if excess < 0 or (excess == 0 and prune_set[place] < prune_set[best]):
             best = place
-    pattern = wide(suspects[best])
-    suspects[best] = suspects[waiting - 1]
-    table.entries[pattern].suspect = False
+    pattern = wide(prune_set[best])
+    prune_set[best] = prune_set[waiting - 1]
+    table.entries[pattern].in_prune_set = False
     return pattern

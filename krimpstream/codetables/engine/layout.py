@@ -3,11 +3,14 @@
 Equal rows are merged into one with a weight. Entries are numbered as they are added, the single items first.
 Between edits, these invariants hold:
 
-- A row's slots list the patterns that it contains, used or not, in cover order.
+- A row's slots list the patterns that it contains, used or not, in cover order. The patterns that its cover uses are
+  stored just before them, in reverse.
 - An entry's usage is the weight of the rows whose cover uses it.
 - Bit r of `free[level, item]` is set if row r holds the item, and no pattern of `level + 2` or more items covers it
   there. At the top level it is set if the row holds the item at all. Only the commonest items have these bitsets.
 - Unless a row is crowded, its items have distinct masks, so two patterns in it overlap just if their masks do.
+
+Trials are bound by cache misses, so rows and slots are as small as they can be.
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from krimpstream._utils.arrays import Codes, Floats, Ints, Words
+from krimpstream._utils.arrays import Codes, Flags, Floats, Ints, Words
 from krimpstream.transactions.flat import FlatRows
 
 ENTRY = np.dtype(
@@ -25,18 +28,16 @@ ENTRY = np.dtype(
         ("start", np.int64),  # of its items in `Table.items`
         ("length", np.int32),
         ("support", np.int32),
-        ("suspect", np.bool_),  # waits to be tried for pruning
+        ("in_prune_set", np.bool_),
     ],
     align=True,
 )
 ROW = np.dtype(
     [
-        ("first", np.int64),  # of its slots
-        ("count", np.int32),
-        ("room", np.int32),
+        ("first", np.uint32),  # of its slots
+        ("count", np.uint32),  # of its slots
+        ("used", np.uint32),  # patterns in its cover
         ("weight", np.int32),
-        ("crowded", np.bool_),
-        ("stale", np.bool_),  # its cover has changed since SLIM last looked
     ],
     align=True,
 )
@@ -60,6 +61,7 @@ class Index(NamedTuple):
     rows: FlatRows
     holders: FlatRows
     free: Words
+    blocks: Words  # for each item with bitsets, a bit for each block of them in which it occurs
 
 
 class Lists(NamedTuple):
@@ -67,11 +69,17 @@ class Lists(NamedTuple):
 
     rows: NDArray[Any]
     slots: NDArray[np.uint32]
+    entry_bits: int  # set in the low bits of a slot, which hold its entry; the others hold the top of the entry's mask
+    rooms: Codes  # slots that each row can have before it must move
+    sketches: NDArray[np.uint32]  # of each row's cover: for each pattern p in it, bit p % 32 is set
+    crowded: Flags
+    stale: Flags  # the row's cover has changed since SLIM last looked
 
 
 class Table(NamedTuple):
     entries: NDArray[Any]
     masks: Words
+    priorities: Ints  # length, then support: the higher comes first in cover order
     items: Codes
     totals: NDArray[Any]
     savings: Floats  # (usage + 1) * log2(usage), for every usage there can be
@@ -80,11 +88,14 @@ class Table(NamedTuple):
 class Trial(NamedTuple):
     """What adding or removing one pattern would change. Each thread has its own."""
 
-    words: Words
+    words: Words  # the intersection of the items' bitsets,
+    blocks: Ints  # its blocks that are not zero,
+    filled: Ints  # and its words that are not
     rows: Codes  # that may use the pattern
-    marks: NDArray[np.uint8]  # of each item; zero between trials
+    marks: Flags  # of each item; clear between trials
     users: Codes  # those of the rows whose cover uses the pattern
-    flips: Ints  # entries that enter or leave each user's cover, the pattern itself last
+    ends: Ints  # of each user's flips
+    flips: Ints  # for each user, the patterns that its cover loses and then those that it gains, in cover order
     sums: Ints  # of each entry's flips; zero between trials
     changed: NDArray[np.uint32]  # the entries whose usage may change,
     changes: Ints  # and by how much
@@ -95,4 +106,4 @@ class Cover(NamedTuple):
     lists: Lists
     table: Table
     trial: Trial
-    suspects: Codes  # the patterns to try pruning
+    prune_set: Codes  # the patterns that have lost usage, and wait to be tried for pruning

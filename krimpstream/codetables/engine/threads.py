@@ -83,6 +83,6 @@ def _look_ahead(
 
 def _view(cover: Cover) -> Cover:
     """The cover for another thread to read, with its own copy of all that a trial writes to."""
-    entries, masks, items, totals, savings = cover.table
-    table = Table(entries.copy(), masks.copy(), items.copy(), totals, savings)
-    return cover._replace(table=table, trial=new_trial(cover.finder, cover.lists, table))
+    entries, masks, priorities, items, totals, savings = cover.table
+    table = Table(entries.copy(), masks.copy(), priorities.copy(), items.copy(), totals, savings)
+    return cover._replace(table=table, trial=new_trial(cover.finder, table))

@@ -4,85 +4,17 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from krimpstream._utils.arrays import Codes, Ints, Words
-from krimpstream._utils.kernel import NONE, ONE, choose, inlined, prefetch, subkernel, trailing_zeros
-from krimpstream.codetables.engine.layout import FLIP_ENTRY, Index, Lists, Table, Trial
-from krimpstream.mining.ranking import holds
+from krimpstream._utils.arrays import Codes, Flags, Ints
+from krimpstream._utils.kernel import NONE, ONE, choose, inlined, prefetch, subkernel, trailing_zeros, wide
+from krimpstream._utils.simd import HALF_LANES, disjoint_lanes
+from krimpstream.codetables.engine.layout import Lists, Table, Trial
 from krimpstream.transactions.flat import FlatRows
 
 MIN_GAIN = 1e-6  # bits; anything less is rounding
-TOP = 1 << 30  # the level at which an item is free wherever it occurs
 
-_WITHOUT, _WITH = 1, 2  # marks of an item that is taken in the cover without, and with, the pattern on trial
 _SEEN = 1 << 40  # added to an entry's sum of changes, so that a sum of 0 means untouched
-
-
-@subkernel
-def find_rows(finder: Index, items: Codes, level: int, words: Words, found: Codes) -> int:
-    """List the rows in which all the items are free at this level. The first item must be the rarest."""
-    free = finder.free[min(level, len(finder.free) - 1)]
-    count, rarest = 0, items[0]
-    if rarest < len(free):
-        common = free[np.uint32(rarest)]
-        for item in items[1:]:
-            _intersect(words, common, free[np.uint32(item)])
-            common = words
-        return _list_bits(words, found)
-    offsets, codes = finder.rows
-    for row in finder.holders.codes[finder.holders.offsets[rarest] : finder.holders.offsets[rarest + 1]]:
-        for item in items[1:]:
-            if item < len(free):
-                if not free[item, row >> 6] >> np.uint64(row & 63) & ONE:
-                    break
-            elif not holds(codes, offsets[row], offsets[row + 1], item):
-                break
-        else:
-            found[count] = row
-            count += 1
-    return count
-
-
-@inlined
-def skip_unusable(free: Words, codes: Codes, first: int, stop: int, length: int) -> int:
-    """The place of the first candidate from `first` on that may be free in some row. Quick where rows are few."""
-    for place in range(first, stop, length):
-        if codes[place] >= len(free):
-            return place
-        anywhere = NONE
-        for word in range(free.shape[1]):
-            common = ~NONE
-            for position in range(length):
-                common &= free[np.uint32(codes[np.uint64(place + position)]), word]
-            anywhere |= common
-        if anywhere:
-            return place
-    return stop
-
-
-@subkernel
-def _intersect(target: Words, first: Words, second: Words) -> None:
-    for word in range(len(target)):
-        target[word] = first[word] & second[word]
-
-
-@subkernel
-def _list_bits(words: Words, found: Codes) -> int:
-    """List the set bits. Most words are empty, so the others are first picked out, 64 at a time, without a branch."""
-    count = 0
-    for first in range(0, len(words), 64):
-        filled = NONE
-        for word in range(min(64, len(words) - first)):
-            filled |= np.uint64(words[np.uint64(first + word)] != NONE) << np.uint64(word)
-        while filled:
-            word = first + trailing_zeros(filled)
-            filled &= filled - ONE
-            bits = words[np.uint64(word)]
-            while bits:
-                found[np.uint64(count)] = word * 64 + trailing_zeros(bits)
-                bits &= bits - ONE
-                count += 1
-    return count
 
 
 @inlined
@@ -96,76 +28,126 @@ def stage(table: Table, items: Codes, support: int) -> int:
         mask |= table.masks[item]
         bits += table.entries[item].standard_bits
     entry.start, entry.length, entry.support, entry.standard_bits = totals.items, len(items), support, bits
-    table.masks[totals.entries] = mask
+    table.masks[totals.entries], table.priorities[totals.entries] = mask, (len(items) << 32) + support
     return totals.entries
 
 
-@subkernel
-def precedes(entries: Any, first: int, second: int) -> bool:
+@inlined
+def precedes(priorities: Ints, first: int, second: int) -> bool:
     """Cover order: longer first, then better supported, then older."""
-    if entries[first].length != entries[second].length:
-        return entries[first].length > entries[second].length
-    if entries[first].support != entries[second].support:
-        return entries[first].support > entries[second].support
-    return first < second
+    return priorities[np.uint64(first)] + (first < second) > priorities[np.uint64(second)]
 
 
 @inlined
-def list_flips(rows: FlatRows, lists: Lists, table: Table, trial: Trial, pattern: int, count: int, sign: int) -> int:
-    """List how the covers of the found rows change if the pattern is added (sign 1) or removed (sign -1).
+def list_flips(
+    rows: FlatRows, lists: Lists, table: Table, trial: Trial, pattern: int, count: int, sign: int
+) -> tuple[int, int]:
+    """List how the found rows' covers change if the pattern is added (sign 1) or removed (sign -1).
 
-    Each row is covered twice in one pass: without the pattern, and with the pattern's items taken from the start.
-    If the two first differ at an entry that precedes the pattern, that entry keeps the pattern out of the row.
+    A cover keeps its patterns that precede this one and loses the others, and what is then free is covered afresh.
+    A row in which a kept pattern overlaps this one does not use it. Returns the numbers of users and of flips.
     """
     for place in range(count):
         row = lists.rows[np.uint32(trial.rows[place])]
-        prefetch(lists.slots, row.first)
-        prefetch(lists.slots, row.first + row.count)
-    flips = users = 0
+        first, size = wide(row.first), wide(row.count)
+        prefetch(lists.slots, first - 2)
+        prefetch(lists.slots, first + size - 1)
+        if size > HALF_LANES:
+            for quarter in range(1, 4):
+                prefetch(lists.slots, first + (quarter * size >> 2))
+    users = flips = 0
     for place in range(count):
-        number, start = np.uint32(trial.rows[place]), flips
-        row = lists.rows[number]
-        change = sign * row.weight << 32
-        if row.crowded:
-            flips = _flips_by_items(
-                lists.slots[row.first : row.first + row.count], table, trial, pattern, flips, change
-            )
+        number = np.uint32(trial.rows[place])
+        if lists.crowded[number]:
+            end = _flips_by_items(lists.rows[number], lists, table, trial.marks, trial.flips, flips, pattern, sign)
             for item in rows.codes[rows.offsets[number] : rows.offsets[number + 1]]:
-                trial.marks[np.uint32(item)] = 0
+                trial.marks[np.uint32(item)] = False
         else:
-            without, within = NONE, table.masks[pattern]
-            for slot in range(row.first, row.first + row.count):
-                entry = lists.slots[np.uint64(slot)]
-                mask = table.masks[entry]
-                was, now = (mask & without == NONE) & (entry != pattern), mask & within == NONE
-                without, within = choose(was, without | mask, without), choose(now, within | mask, within)
-                trial.flips[np.uint64(flips)] = choose(now, change, -change) + entry  # kept only if it is a flip
-                flips += was != now
-        if flips > start and precedes(table.entries, trial.flips[start] & FLIP_ENTRY, pattern):
-            flips = start
-        else:
-            trial.flips[np.uint64(flips)], trial.users[np.uint64(users)] = change + pattern, number
-            flips += 1
-            users += 1
-    return flips
+            end = _flips_by_masks(lists.rows[number], lists, table, trial.flips, flips, pattern, sign)
+        trial.users[np.uint64(users)], trial.ends[np.uint64(users)] = number, end
+        users += end > flips
+        flips = end
+    return users, flips
+
+
+@inlined
+def _flips_by_masks(row: Any, lists: Lists, table: Table, flips: Ints, start: int, pattern: int, sign: int) -> int:
+    """Write one row's flips from `start` on, and return their end."""
+    first, weight, own = wide(row.first), wide(row.weight) << 32, table.masks[np.uint64(pattern)]
+    end, taken = start, NONE
+    for position in range(row.used):
+        entry = wide(lists.slots[np.uint64(first - 1 - wide(position))])
+        stays = precedes(table.priorities, entry, pattern)
+        taken |= choose(stays, table.masks[np.uint64(entry)], NONE)
+        flips[np.uint64(end)] = entry - weight  # overwritten if it stays
+        end += not stays
+    if taken & own:
+        return start
+    flips[np.uint64(end)] = pattern + weight
+    end += sign > 0
+    taken |= choose(sign > 0, own, NONE)
+    stop = first + row.count
+    while first < stop:
+        size = min(stop - first, 64)
+        fitting = _may_fit(lists.slots, first, size, np.uint32(wide(taken >> np.uint64(32)) & ~lists.entry_bits))
+        while fitting:
+            entry = wide(lists.slots[np.uint64(first + trailing_zeros(fitting))]) & lists.entry_bits
+            fitting &= fitting - ONE
+            mask = table.masks[np.uint64(entry)]
+            fits = (mask & taken == NONE) & (entry != pattern)
+            taken = choose(fits, taken | mask, taken)
+            flips[np.uint64(end)] = entry + weight
+            end += fits
+        first += size
+    return end
+
+
+@inlined
+def _may_fit(slots: NDArray[np.uint32], first: int, size: int, taken: np.uint32) -> np.uint64:
+    """A bit for each of up to 64 slots, set if its part of a mask does not overlap `taken`."""
+    fitting, place = NONE, first + size
+    while place > first:  # backwards, so that the excess is read from the row's own cover and not from another line
+        place -= HALF_LANES
+        fitting = fitting << np.uint64(HALF_LANES) | disjoint_lanes(slots, place, taken)
+    return fitting >> np.uint64(first - place)
 
 
 @subkernel
-def _flips_by_items(slots: Any, table: Table, trial: Trial, pattern: int, flips: int, change: int) -> int:
-    """The same pass for a crowded row, on a mark for each item."""
-    start = table.entries[pattern].start
-    for place in range(start, start + table.entries[pattern].length):
-        trial.marks[table.items[place]] = _WITH
-    for entry in slots:
-        start, fits = table.entries[entry].start, 0 if entry == pattern else _WITHOUT | _WITH
-        for place in range(start, start + table.entries[entry].length):
-            fits &= ~trial.marks[np.uint32(table.items[np.uint64(place)])]
-        if fits:
-            for place in range(start, start + table.entries[entry].length):
-                trial.marks[np.uint32(table.items[np.uint64(place)])] |= fits
-            trial.flips[flips] = (change if fits == _WITH else -change) + entry
-            flips += fits != _WITHOUT | _WITH
-    return flips
+def _flips_by_items(
+    row: Any, lists: Lists, table: Table, marks: Flags, flips: Ints, start: int, pattern: int, sign: int
+) -> int:
+    """The same for a crowded row, with a mark on each item that is taken."""
+    first, weight, end = wide(row.first), wide(row.weight) << 32, start
+    for position in range(row.used):
+        entry = wide(lists.slots[first - 1 - wide(position)])
+        if precedes(table.priorities, entry, pattern):
+            _take(table, marks, entry, True)
+        else:
+            flips[end] = entry - weight
+            end += 1
+    if not _take(table, marks, pattern, sign > 0):
+        return start
+    flips[end] = pattern + weight
+    end += sign > 0
+    for slot in range(first, first + row.count):
+        entry = wide(lists.slots[np.uint64(slot)]) & lists.entry_bits
+        if entry != pattern and _take(table, marks, entry, True):
+            flips[end] = entry + weight
+            end += 1
+    return end
+
+
+@inlined
+def _take(table: Table, marks: Flags, entry: int, mark: bool) -> bool:
+    """Whether none of the entry's items is marked. If so, their marks are set to `mark`."""
+    start, taken = table.entries[np.uint64(entry)].start, False
+    stop = start + table.entries[np.uint64(entry)].length
+    for place in range(start, stop):
+        taken |= marks[np.uint32(table.items[np.uint64(place)])]
+    if not taken:
+        for place in range(start, stop):
+            marks[np.uint32(table.items[np.uint64(place)])] = mark
+    return not taken
 
 
 @inlined
@@ -184,7 +166,7 @@ def sum_flips(table: Table, trial: Trial, flips: int) -> int:
     return count
 
 
-@subkernel
+@inlined
 def _add_change(sums: Ints, changed: Any, count: int, entry: Any, change: int) -> int:
     changed[np.uint64(count)], before = entry, sums[entry]
     sums[entry] = choose(before == 0, before + _SEEN, before) + change

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes
 from krimpstream._utils.kernel import inlined, kernel, subkernel, wide
+from krimpstream.codetables.engine.finding import TOP, find_rows
 from krimpstream.codetables.engine.layout import Cover, Table
-from krimpstream.codetables.engine.trials import MIN_GAIN, TOP, find_rows, growth
+from krimpstream.codetables.engine.trials import MIN_GAIN, growth
 
 PAIR = np.dtype([("loss", np.float64), ("first", np.int32), ("second", np.int32)], align=True)  # loss is -gain
 PARTNERS = 64  # listed for an entry at a time, so that the list does not grow with the square of the table
@@ -48,7 +49,7 @@ def _count_partners(cover: Cover, covers: RowCovers, entry: int) -> int:
         numbers = finder.holders.codes[finder.holders.offsets[entry] : finder.holders.offsets[entry + 1]]
     else:
         items = table.items[start : start + length]
-        numbers = trial.rows[: find_rows(finder, items, length - 1, trial.words, trial.rows)]
+        numbers = trial.rows[: find_rows(finder, items, length - 1, trial)]
     _refresh(cover, covers, numbers)
     count = 0
     for number in numbers:
@@ -88,7 +89,7 @@ def examine_union(cover: Cover, covers: RowCovers, first: int, second: int, unio
             if item > union[0]:
                 union[0], union[length] = item, union[0]
             length += 1
-    numbers = trial.rows[: find_rows(finder, union[:length], wide(TOP), trial.words, trial.rows)]
+    numbers = trial.rows[: find_rows(finder, union[:length], TOP, trial)]
     _refresh(cover, covers, numbers)
     for number in numbers:
         used = covers.entries[offsets[number] : offsets[number] + covers.sizes[number]]
@@ -123,27 +124,21 @@ def _estimate(table: Table, first: int, second: int, together: int) -> float:
 
 @subkernel
 def _refresh(cover: Cover, covers: RowCovers, numbers: Codes) -> None:
-    """Cover the stale ones among these rows."""
-    (offsets, codes), table, marks = cover.finder.rows, cover.table, cover.trial.marks
+    """Write out the covers of the stale ones among these rows, single items included."""
+    (offsets, codes), lists, table, marks = cover.finder.rows, cover.lists, cover.table, cover.trial.marks
     for number in numbers:
-        row = cover.lists.rows[number]
-        if not row.stale:
+        if not lists.stale[number]:
             continue
-        end = offsets[number]
-        for pattern in cover.lists.slots[row.first : row.first + row.count]:
-            start = table.entries[pattern].start
-            items = table.items[start : start + table.entries[pattern].length]
-            for item in items:
-                if marks[item]:
-                    break
-            else:
-                for item in items:
-                    marks[item] = 1
-                covers.entries[end] = pattern
-                end += 1
+        row, end = lists.rows[number], offsets[number]
+        for position in range(row.used):
+            covers.entries[end] = pattern = lists.slots[wide(row.first) - 1 - wide(position)]
+            end += 1
+            entry = table.entries[pattern]
+            for item in table.items[entry.start : entry.start + entry.length]:
+                marks[item] = True
         for item in codes[offsets[number] : offsets[number + 1]]:
             if not marks[item]:
                 covers.entries[end] = item
                 end += 1
-            marks[item] = 0
-        covers.sizes[number], row.stale = end - offsets[number], False
+            marks[item] = False
+        covers.sizes[number], lists.stale[number] = end - offsets[number], False

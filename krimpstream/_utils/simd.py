@@ -1,0 +1,97 @@
+"""Blocks of 64-bit words, which kernels handle in one step. LLVM maps them to the processor's vector registers.
+
+numba's own loops stay scalar when they are this short, and it has no way to turn a comparison into a bitset.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NewType, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic, models, register_model
+from numpy.typing import NDArray
+
+from krimpstream._utils.arrays import Words
+
+LANES = 8  # words in a block
+HALF_LANES = 16  # 32-bit halves in a block
+
+Block = NewType("Block", object)
+
+_WORDS = ir.VectorType(ir.IntType(64), LANES)
+_HALVES = ir.VectorType(ir.IntType(32), HALF_LANES)
+
+
+class _BlockType(numba.types.Type):
+    pass
+
+
+_BLOCK = _BlockType("block")
+register_model(_BlockType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _WORDS))
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Words:
+    """Words that start at a cache line, so that no block spans two."""
+    size = math.prod(shape)
+    words = np.zeros(size + LANES, np.uint64)
+    return words[-words.ctypes.data // 8 % LANES :][:size].reshape(shape)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any = _WORDS) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+
+
+def _compare_to_zero(builder: Any, operator: str, vector: Any) -> Any:
+    lanes = builder.icmp_unsigned(operator, vector, vector.type(None))
+    return builder.zext(builder.bitcast(lanes, ir.IntType(vector.type.count)), ir.IntType(64))
+
+
+@intrinsic
+def _load(typing_context: Any, words: Any, start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _BLOCK(words, numba.int64), generate
+
+
+@intrinsic
+def _store(typing_context: Any, words: Any, start: Any, block: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+
+    return numba.void(words, numba.int64, _BLOCK), generate
+
+
+@intrinsic
+def _both(typing_context: Any, first: Any, second: Any) -> Any:
+    return _BLOCK(_BLOCK, _BLOCK), lambda context, builder, signature, arguments: builder.and_(*arguments)
+
+
+@intrinsic
+def _nonzero_lanes(typing_context: Any, block: Any) -> Any:
+    return numba.uint64(_BLOCK), lambda context, builder, _, arguments: _compare_to_zero(builder, "!=", arguments[0])
+
+
+@intrinsic
+def _disjoint_lanes(typing_context: Any, halves: Any, start: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        loaded = builder.load(_address(context, builder, signature, arguments, _HALVES), align=4)
+        first = builder.insert_element(_HALVES(None), arguments[2], ir.IntType(32)(0))
+        return _compare_to_zero(
+            builder, "==", builder.and_(loaded, builder.shuffle_vector(first, first, _HALVES(None)))
+        )
+
+    return numba.uint64(halves, numba.int64, numba.uint32), generate
+
+
+# For use in kernels only. They take a contiguous array as flat, and check no bounds.
+load = cast(Callable[[Words, int], Block], _load)
+store = cast(Callable[[Words, int, Block], None], _store)
+both = cast(Callable[[Block, Block], Block], _both)  # bitwise and
+# Bit i is set if word i is not zero.
+nonzero_lanes = cast(Callable[[Block], np.uint64], _nonzero_lanes)
+# Bit i is set if `halves[start + i] & bits` is zero.
+disjoint_lanes = cast(Callable[[NDArray[np.uint32], int, np.uint32], np.uint64], _disjoint_lanes)
