@@ -55,6 +55,7 @@ def test_layouts_are_recognised_without_a_file_name(layout):
     _, level, component = LAYOUTS[layout]
     rows = read(log_of(layout))
     expected = {"disk <*> is full", level and f"level={level}", component and f"component={component}"} - {None}
+    expected |= {"id=4", "to=a"} if layout == "Rust" else set()
     assert (rows.source.format, sets(rows)) == ("log", [expected] * 40)
     assert rows.times[0].item().strftime("%m-%d %H:%M:%S") == "03-15 10:00:01"
 

@@ -164,6 +164,25 @@ def test_pieces_plans_and_saving_change_nothing(monkeypatch, seed, options):
     assert at_once == saved == rows(1, False)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_skipping_variables_changes_nothing(monkeypatch, seed):
+    generator = random.Random(seed)
+
+    def message(n):
+        user, number = "".join(generator.choices("ghklmnop", k=generator.randint(3, 6))), generator.randrange(10**5)
+        rare = [f"user cache got 200 after {number} tries", f"user {user} got 200 after endless tries"]
+        usual = f"user {user} got {generator.choice([200, 503])} after {number} tries"
+        return f"INFO [s{n % 3}] 5% of {generator.choice(rare) if n > 1500 and n % 50 == 0 else usual}"
+
+    messages, parsed, parse = list(map(message, range(3000))), [], log.entries.parse_entry
+    monkeypatch.setattr(log.entries, "parse_entry", lambda text: parsed.append(text) or parse(text))
+    quick = whole(messages)
+    assert len(parsed) < 500
+    assert any("endless" in item for item in set().union(*quick))
+    monkeypatch.setattr(log.LogReader, "_variables", None)
+    assert quick == whole(messages)
+
+
 def test_forms_hide_digits_and_long_hexadecimal_ids_alone():
     assert forms(["face 12 3fa85f64-57ab", "", "é"]) == [b"face 00 00000000-0000", b"", b"?"]
 

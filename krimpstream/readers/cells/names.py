@@ -9,7 +9,9 @@ from itertools import filterfalse
 from krimpstream.errors import InputError
 from krimpstream.readers.notes import listed
 
-_NUMBER = "id|no|nr|n|num|number|numero|nummer|code|codigo|codice|cod|key|ref|номер|код|号|编号|番号|コード|번호"
+_NUMBER = (
+    "id|no|nr|n|num|number|numero|nummer|code|codigo|codice|cod|key|ref|reference|номер|код|号|编号|番号|コード|번호"
+)
 _NAME = "name|description|descr?|title|label|text|bezeichnung|naam|nom|nombre|nome|libelle|nazwa|名|名称|명"
 _OF = "(?:de|du|del|da|do|di|of)?"
 _SALE = (
@@ -45,7 +47,7 @@ VISITOR = _pattern(_numbered("session|visit|customer|cust|member|user|client|cli
 PLACE = _pattern(
     _numbered(
         "(?:sales?|pos|retail|cash)?(?:store|shop|branch|outlet|till|register|terminal)|filiale|kasse|magasin|caisse|"
-        "tienda|caja|loja|winkel"
+        "tienda|caja|loja|winkel|restaurant|kiosk|cafe|location|site"
     )
     + f"|(?:store|shop|branch|outlet)(?:{_NAME})"
 )
@@ -83,17 +85,18 @@ TIME = _pattern(
 TIME_PARTS = tuple(
     _pattern(f"(.*?)(?:{words})")
     for words in (
-        "year|yr|jahr|annee|ano|anno|jaar|年",
-        "(?<!of)month|mo|mnth|monat|mois|mes|mese|maand|月",
-        "dayofmonth|(?<!week)day|dom|(?<!wochen)tag|jour|dia|giorno|dag|日",
-        "hourofday|hour|hr|stunde|heure|hora|ora|uur|时|時",
-        "minute|min|minuto|分",
-        "second|sec|sekunde|秒",
+        "year|yr|yyyy|^yy|jahr|annee|ano|anno|jaar|年",
+        "(?<!of)month|mon?|mnth|^mm|monat|mois|mes|mese|maand|月",
+        "dayofmonth|(?<!week)day|dom|^dd|(?<!wochen)tag|jour|dia|giorno|dag|日",
+        "hourofday|hour|hr|^hh|stunde|heure|hora|ora|uur|时|時",
+        "minute|min|^mm|^mi|minuto|分",
+        "second|sec|^ss|sekunde|秒",
     )
 )
 LEVEL = _pattern("(?:log)?(?:level|lvl)(?:name)?|severity(?:text)?")
 MESSAGE = _pattern(
-    "(?:log|event|error)?(?:message|msg)|log|event|content|text|body|(?:http|req|request)?(?:path|url|uri)"
+    "(?:log|event|error|short)?(?:message|msg)|log|event|content|text(?:payload)?|body|"
+    "(?:http|req|request)?(?:path|url|uri)"
 )
 ROW_NUMBER = _pattern(r"(?:row|line|record|serial|s|sr)?(?:id|no|nr|num|number)|row|index|idx|unnamed0|uuid|guid|")
 _COMMON = _pattern(
@@ -104,7 +107,7 @@ _COMMON = _pattern(
 CALENDAR_WORD = _pattern(
     "(?:is|iso|fiscal)?(?:year|yr|fy|quarter|qtr|month|mnth|week|wk|day|hour|hr|minute){1,2}(?:of.+|name|num|no)?|"
     "(?:is)?(?:weekend|holiday|workday|workingday)|dow|doy|season|daypart|period|semester|jahr|quartal|monat|woche|kw|"
-    "wochentag|stunde|annee|trimestre|mois|semaine|jour|heure|ano|mes|semana|dia|hora"
+    "wochentag|stunde|annee|trimestre|mois|semaine|jour|heure|ano|mes|semana|dia|hora|fiscal|half|[年月]份?|季度|星期|曜日"
 )
 DATE_WORD = _pattern("date|timestamp|datetime|datum|fecha")
 TIME_WORD = _pattern("date|time|timestamp|datetime|ts|dt|utc|epoch|at|datum|fecha")
@@ -115,12 +118,14 @@ COUNTER_WORD = _pattern("uptime|elapsed|counter|seq|sequence|batch|cum|cumulativ
 STAGE_WORD = _pattern("version|release|build|revision|firmware|class|label|target")
 MEASURE_WORD = _pattern(
     "age|price|amount|total|cost|fare|count|quantity|qty|size|length|weight|height|duration|distance|delay|latency|"
-    "score|percent|pct|ms|bytes|(?:second|minute|hour|day|week|month|year)s"
+    "score|percent|pct|ms|bytes|(?:second|minute|hour|day|week|month|year)s|temp|temperature|speed|humidity|pressure|"
+    "rate|usage|load|volume|wait|revenue|salary|income"
 )
+RATING_WORD = _pattern("rating|stars?|grade")
 _ID_WORD = _pattern("id|uuid|guid|no|nr|key|ref|pid")
 _CODE_WORD = _pattern(
     "code|status|zip|zipcode|postcode|plz|port|class|type|sku|label|phone|district|ward|precinct|beat|zone|region|"
-    "department|dept|category|group|route|station|gate|room|account|version"
+    "department|dept|category|group|route|station|gate|room|account|version|postal|county|borough|channel|machine|icd"
 )
 
 
@@ -131,8 +136,8 @@ def plain_name(name: str) -> str:
 
 
 def is_named(name: str, role: re.Pattern[str]) -> bool:
-    """Whether the name, or its last part if it is a path into JSON, has that role."""
-    last = name.rpartition(".")[2]
+    """Whether the name has that role, or its last part if it is a path such as order.id or Lines/Product."""
+    last = name.rpartition(".")[2].rpartition("/")[2]
     return bool(role.fullmatch(plain_name(name)) or (len(last) > 2 and role.fullmatch(plain_name(last))))
 
 
@@ -229,4 +234,5 @@ def unnamed(number: int) -> str:
 
 
 def _words(name: str) -> list[str]:
-    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", _unaccented(name[-200:]))] or [""]
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W\x00-\x7f]+", _unaccented(name[-200:]))
+    return [word.lower() for word in words] or [""]

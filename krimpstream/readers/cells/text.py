@@ -1,8 +1,10 @@
 """Cells as clean text. Whatever the source, the readers see text, so all sources give the same items."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
@@ -45,7 +47,8 @@ def cell_text(value: Any) -> str:
     if isinstance(value, list | tuple | set | frozenset | np.ndarray):
         return LIST_MARK + LIST_MARK.join(map(_element_text, value))
     if isinstance(value, bytes):
-        return value.decode("utf-8", "backslashreplace")
+        text = value.decode("utf-8", "surrogateescape")
+        return text if text.isprintable() else value.hex()
     if isinstance(value, datetime):
         return value.isoformat(" ")
     return value.isoformat() if isinstance(value, date | time) else str(value)
@@ -68,14 +71,22 @@ def cell_items(cell: str, separator: str = "") -> list[str]:
     elif not separator:
         return [cell] if cell else []
     elif is_bracketed(cell):
-        parts = ["".join(groups) for groups in _QUOTED.findall(cell[1:-1].strip())]
+        parts = _listed(cell.removeprefix("frozenset(").removesuffix(")") if cell[0] == "f" else cell)
     else:
         parts = cell.split(separator)
     return [item for item in map(clean, parts) if item]
 
 
 def is_bracketed(cell: str) -> bool:
-    return cell[:1] + cell[-1:] in ("[]", "{}")
+    return cell[:1] + cell[-1:] in ("[]", "{}") or (cell.startswith(("('", "frozenset({")) and cell.endswith(")"))
+
+
+def _listed(cell: str) -> list[str]:
+    """The items of a list as JSON, Python or a database writes it. It may hold objects, or map items to quantities."""
+    if re.match(r"""\[\s*\{|\{\s*("[^"]*"|'[^']*')\s*:""", cell):
+        with suppress(ValueError, RecursionError):
+            return list(map(_element_text, json.loads(cell if '":' in cell else cell.replace("'", '"'))))
+    return ["".join(groups) for groups in _QUOTED.findall(cell[1:-1].strip())]
 
 
 def _element_text(element: Any) -> str:

@@ -37,11 +37,14 @@ _ZONES = (
 _ZONE_HOURS = {name: float(hours) for name, hours in re.findall(r"(\S+) (\S+)", _ZONES)}
 
 _TIMED = re.compile(
-    r"(.{3,}?\d[日일.]?)(?:[-T_:]|[ ,@]+(?:at |um |- )?)(\d\d?)"
-    r"(?:[:.h](\d\d?)(?:[:.](\d\d?)(?:([.,:])(\d{1,9}))?)?(?![\d.:])|(?= ?[ap]m))(?: ?([ap])\.? ?m\b\.?)?(.*)",
+    r"(.{3,}?\d[日일.]?)(?:[-T_:]|[ ,@]+(?:at |um |- |time=)?)(\d\d?)"
+    r"(?:[:.h时時](\d\d?)(?:[:.分](\d\d?)(?:([.,:])(\d{1,9}))?)?[分秒]?(?![\d.:])|(?= ?[ap]m))"
+    r"(?: ?([ap])\.? ?m\b\.?)?(.*)",
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6}|\d{6}(?= \d{6}))[-T_ ]?(\d\d)(\d\d)(\d\d)?((?:\.\d+)?(?:[^\d.,].*)?)")
+_DASHED = re.compile(r"(\d{4}-\d\d-\d\d)[T_ ](\d\d)-(\d\d)-(\d\d)(.*)")  # as in the names of files
+_WRAPPED = re.compile(r"\[(.*)\]|/Date\((\d+)(?:[-+]\d{4})?\)/")
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? +)??"
 _THREE_NUMBERS = re.compile(rf"{_WEEKDAY}(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{{4}}|\d\d)(?!\d)")
 _YEAR_FIRST = re.compile(rf"{_WEEKDAY}(\d{{4}}[-/.] ?\d\d?[-/.] ?\d\d?|(19|20)\d\d([-/]\d\d?|\d{{4}}))\.?")
@@ -50,12 +53,15 @@ _FILLERS = re.compile(r"(?<=\d)(st|nd|rd|th|er|[日일])|\b(de|of) ", re.IGNOREC
 _NUMBER = re.compile(r"\d{5,19}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?")
 _NO_DATE = re.compile(r"\D*|-?\d+([.,]\d+)?|\d\d?\.\d\.\d\d|\d\.\d\d?\.\d\d")  # words, numbers, versions
 _ONLY_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]\.?m\.?)?( ?(Z|[-+]\d\d:?\d\d))?", re.IGNORECASE)
+_OTHER_CLOCK = re.compile(r"([01]\d|2[0-3])\.[0-5]\d\.[0-5]\d|\d\d? ?[ap]m", re.IGNORECASE)
 
 
 def parse_zoned(text: str, order: str = "dmy") -> tuple[int, int | None] | None:
     """The time that the text spells, and the seconds that its zone is ahead of UTC if it has one; or None."""
     if len(text) > _LONGEST:
         return None
+    if wrapped := _WRAPPED.fullmatch(text):
+        text = wrapped[1] or wrapped[2] or ""
     try:
         moment = _moment(text, order)
     except (ValueError, OverflowError):
@@ -86,9 +92,11 @@ def time_text(cells: Sequence[str], *, hhmm: bool = False) -> str:
     """
     cells = [cell.removesuffix(".0") for cell in cells]
     count = 1 if len(cells[0]) > 4 and not cells[0].isalpha() else 3
+    if count == 3 and len(cells[0]) == 2:  # POSIX's rule for years of two digits
+        cells[0] = ("20" if cells[0] < "69" else "19") + cells[0]
     date, clock = "-".join(filter(None, cells[:count])), ":".join(filter(None, cells[count:]))
     if clock.isdigit():
-        clock = f"{clock[:-2]:0>2}:{clock[-2:]:0>2}" if hhmm else f"{clock}:00"
+        clock = ":".join(re.findall("..", clock.zfill(4 if len(clock) < 5 else 6))) if hhmm else f"{clock}:00"
     return f"{re.sub('[ T](00:00:00[.0]*|12:00:00 AM)$', '', date)} {clock}" if clock else date
 
 
@@ -109,16 +117,18 @@ def is_date(text: str) -> bool:
 
 
 def is_clock(text: str) -> bool:
-    return _ONLY_CLOCK.fullmatch(text) is not None
+    return bool(_ONLY_CLOCK.fullmatch(text) or _OTHER_CLOCK.fullmatch(text))
 
 
 def _moment(text: str, order: str) -> datetime | None:
-    if (text[4:5] == "-" == text[7:8] and text[10:11] in " T" and text[19:20] != ":") or text[4:6] == "-W":
+    if (text[4:5] == "-" == text[7:8] and text[10:11] in " T" and text[19:20] != ":" and text[13:14] != "-") or text[
+        4:6
+    ] == "-W":
         try:
             return datetime.fromisoformat(text)
         except ValueError:
             pass
-    if compact := _COMPACT.fullmatch(text):
+    if compact := _COMPACT.fullmatch(text) or _DASHED.fullmatch(text):
         text = "20" * (len(compact[1]) == 6) + "{} {}:{}:{}{}".format(*compact.groups("00"))
     elif text.isdigit() and len(text) != 8:
         return None
@@ -167,7 +177,7 @@ def _day(date: str, order: str) -> datetime | None:
 
 
 def _zone(text: str) -> tzinfo | None:
-    if offset := re.match(r" ?[A-Za-z]{0,5} ?([-+])(\d\d?):?(\d\d)?(?!\d)", text):
+    if offset := re.match(r" ?\(?[A-Za-z]{0,5} ?([-+])(\d\d?):?(\d\d)?(?!\d)", text):
         return timezone(int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
     name = text.rpartition("[")[2].strip(" ]()") if text[:1] != "Z" else "Z"
     if re.fullmatch(r"[A-Za-z]+(/[\w+-]+)+", name):

@@ -29,10 +29,11 @@ from krimpstream.readers.notes import Notes, listed, quoted
 from krimpstream.readers.options import ROLES, ReadOptions
 
 JUDGED_RECORDS = 100  # for what must be the same in a file and in live input
+_QUOTED_LIST = re.compile(r"""(?!\{\s*["'][^"']*["']\s*:).*["']""")  # not an object
 _QUANTITIES = (
-    r"^\d+(?:[.,]\d+)? ?(?:[x*] |×) *| (?:x|×|\*) ?\d+$",
-    r" ?\((?:(?i:qty):? ?|x ?)?\d+\)$| ?[:=*] ?\d+$",
-    r"^\d+ +",
+    r"^\d+(?:[.,]\d+)? ?(?:[xX*] |×|x(?=[A-Z])|pcs? ) *| [xX×*] ?\d+$| \d+ ?[x×]$",
+    r" ?[(\[](?:(?i:qty):? ?|x ?)?\d+[)\]]$|(?: ?[:=*] ?| - )\d+$",
+    r"^\(?\d+\)? +",
 )
 
 
@@ -155,13 +156,13 @@ def _list_separator(name: str, sample: Sample, plan: Plan, expected: bool) -> st
     cells = sample[name]
     if not (expected or len(sample) <= 3 or naming.item_columns({name: cells[:100]})):
         return None
-    if share(is_bracketed, cells) > 0.9 and (expected or share(lambda cell: "'" in cell or '"' in cell, cells) > 0.5):
+    if share(is_bracketed, cells) > 0.9 and (expected or share(_QUOTED_LIST.match, cells) > 0.5):
         return ","
     numbers = plan.transaction or naming.named([other for other in sample if other != name], naming.TRANSACTION)
     if any(has_repeats(sample[other]) for other in numbers[:1]):
         return None
     plural, distinct = naming.is_named(name, naming.ITEM_LIST), set(cells[:1000])
-    for separator in ("\n", "|", ";", ",", " + ", " / "):
+    for separator in ("\n", "\t", "<br>", "|", ";", ",", " + ", " / "):
         divided = share(re.compile(re.escape(separator)).search, cells)
         if expected and divided > (0.1 if plural else 0.5):
             return separator
@@ -171,7 +172,7 @@ def _list_separator(name: str, sample: Sample, plan: Plan, expected: bool) -> st
         if (
             len(set(map(len, lists))) > 2
             and len(parts) > 2 * len(set(parts))
-            and (numbers or naming.item_columns({name: cells}))
+            and (numbers or naming.item_columns({name: cells}) or any(map(naming.is_id_name, sample)))
         ):
             return separator
     words = [word for cell in distinct for word in cell.split()]
@@ -217,14 +218,17 @@ def _find_long(sample: Sample, plan: Plan, *, insist: bool) -> bool:
 def _name_and_code(sample: Sample, items: list[str], transactions: Sequence[str]) -> list[str]:
     """The column that names the item for a person, and then that of its code."""
     words = [name for name in sample if any(sample[name]) and share(is_typed, sample[name]) < 0.5]
-    named = [
-        name
-        for name in words
-        if naming.has_word(name, naming.NAME_WORD) and spread(transactions, sample[name]) > 1.1 * len(set(transactions))
-    ]
-    items = [name for name in items if not _are_line_numbers(sample[name], transactions)] or named[:1] or items
+    varying = [name for name in words if spread(transactions, sample[name]) > 1.1 * len(set(transactions))]
+    named = [name for name in varying if naming.has_word(name, naming.NAME_WORD)]
+    items = (
+        [name for name in items if not _are_line_numbers(sample[name], transactions)] or (named + varying)[:1] or items
+    )
     items = [name for name in items if has_repeats(sample[name])] or items  # or it numbers the lines of all orders
-    codes = [name for name in items if naming.is_named(name, naming.ITEM_CODE) or share(is_serial, sample[name]) > 0.5]
+    codes = [
+        name
+        for name in items
+        if naming.is_named(name, naming.ITEM_CODE) or naming.is_id_name(name) or share(is_serial, sample[name]) > 0.5
+    ]
     names = [name for name in items if name not in codes]
     if codes and not names:
         cells = sample[codes[0]]

@@ -21,6 +21,7 @@ from krimpstream.readers.notes import Notes, listed
 ITEM, CATEGORY, NUMBER, MESSAGE = "item", "category", "number", "message"
 ID, DATE, CALENDAR, COUNTER = "id", "date", "calendar", "counter"
 FEW_VALUES = 12  # so few numbers are categories: ratings, sizes, counts of children
+_MOST_RATINGS = 21  # half points from 0 to 10
 _MOST_CODES = 300
 _PADDED = re.compile(r"0\d+")
 _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d{1,2}|\.\d+([eE][-+]?\d\d?)?|[eE][-+]\d\d?)")
@@ -34,7 +35,7 @@ _NOTES = {
     COUNTER: f"left out the counters and running totals {{}} {_KEEP}",
 }
 LEFT_OUT = {
-    ID: "its values hardly repeat",
+    ID: "its values hardly repeat, so only an empty cell can be an item",
     DATE: "dates or times other than the row's",
     CALENDAR: "it follows from the time",
     COUNTER: "it only counts on, as counters, uptime and running totals do",
@@ -83,6 +84,8 @@ class Rule:
             return [re.sub(self.quantity, "", item, count=1) or item for item in items] if self.quantity else items
         if not cell:
             return [f"{self.name}=(empty)"] if self.marks_empty else []
+        if self.kind == ID:
+            return []
         if self.is_numeric and _DECIMAL.fullmatch(cell):  # 12.0 and 12 are one value, as are 2,5 and 2.50
             cell = number_text(self.number(cell)) or cell
         elif self.is_numeric:
@@ -100,13 +103,15 @@ class Rule:
         return self.kind, why
 
 
-def judged_rule(name: str, counts: Mapping[str, int], bins: int, decimal_comma: bool) -> Rule:
+def judged_rule(name: str, counts: Mapping[str, int], bins: int, decimal_comma: bool, *, is_log: bool) -> Rule:
     """The rule for a column of a table, from how often each of its values occurs."""
     values = [value for value, count in counts.items() if value and count]
     rule = Rule(name, decimal_comma=has_decimal_comma(values[:1000], decimal_comma))
     are_numbers = share(lambda cell: not np.isnan(rule.number(cell)), values) >= 0.8
     rule.is_numeric = are_numbers and share(_PADDED.fullmatch, values) < 0.05
     rule.kind = _kind(rule, {value: counts[value] for value in values}, bins)
+    if is_log and rule.kind == ID and share(lambda cell: cell.count(" ") > 1, values) > 0.8:
+        rule.kind = MESSAGE
     return rule
 
 
@@ -134,7 +139,9 @@ def _kind(rule: Rule, counts: dict[str, int], bins: int) -> str:
         if unique == 1 and rows >= 8 and {abs(later - earlier) for earlier, later in pairwise(numbers)} == {1}:
             return ID
         are_steps = all((2 * number).is_integer() for number in numbers) or 3 * len(numbers) <= rows
-        if len(numbers) <= max(bins, FEW_VALUES * are_steps):
+        if len(numbers) <= max(
+            bins, (_MOST_RATINGS if naming.has_word(name, naming.RATING_WORD) else FEW_VALUES) * are_steps
+        ):
             return CATEGORY
         return CATEGORY if not is_measure and _are_codes(numbers) else NUMBER
     if len(values) > 1 and share(lambda cell: is_date(cell) or is_clock(cell), values) > 0.8:
@@ -161,7 +168,8 @@ def _are_codes(counts: dict[float, int]) -> bool:
     if peaks.sum() > max(2, 0.15 * len(own)):
         return True
     thirds = [part.mean() for part in np.array_split(own, 3)]
-    return least in (0, 1) and max(counts) <= min(50, 1.2 * len(own)) and max(thirds) < 1.5 * min(thirds)
+    is_numbering = (least == 0 or least % 100 == 1) and max(counts) - least < min(50 + 30 * bool(least), 1.2 * len(own))
+    return is_numbering and max(thirds) < 1.5 * min(thirds)
 
 
 def _rounded(cut: float, ordered: Floats) -> float:

@@ -30,7 +30,10 @@ MAX_SLOTS = 64  # of a cluster
 MAX_FIELDS = 1000
 MAX_CACHED = 1 << 15
 _MAX_MISSED = 8  # a value that went without an item more often than this would look new if it got one
-_CODE = re.compile(r"\D{0,20}\d{1,5}|\D{1,100}|/.{1,100}")
+# Words and paths; whole numbers; and codes such as 0x80070005, 40P01, 5xx, TLSv1.2 and 5.1.1. No decimals or addresses.
+_CODE = re.compile(
+    r"\D{1,100}|/.{1,100}|\D{0,20}\d{1,6}|0x\w{1,8}|\d\d?[A-Z]\w?\d\d?|\d[xX]{2}|[A-Za-z]+\d+(\.\d+){1,2}|\d+\.\d+\.\d+"
+)
 
 Tokens = tuple[Token, ...]
 
@@ -77,6 +80,7 @@ class Slot:
         count = self.counts[value] = self.counts.get(value, 0) + 1
         if count == 1 and not (are_few(len(self.counts), self.lines) and _CODE.fullmatch(value)):
             self.is_open, self.counts, self.last = False, {}, ""
+            self.items = {} if self.hindsight else self.items
         elif self.hindsight:
             self.items[value] = self, value
         elif count <= _MAX_MISSED and self.is_informative():

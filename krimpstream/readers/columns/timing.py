@@ -9,11 +9,12 @@ import numpy as np
 from krimpstream._utils.arrays import Floats, Ints
 from krimpstream.readers.cells import names as naming
 from krimpstream.readers.cells.evidence import Sample, share
+from krimpstream.readers.cells.numbers import is_missing
 from krimpstream.readers.cells.times import DAY, MONTHS, is_clock, is_date, parse_time, time_text
 from krimpstream.readers.notes import Notes, quoted
 
 _CALENDAR_CELL = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)([a-z]{0,3}day)?|(\d{4}[- ]?)?(q[1-4]|w\d\d)([- ]?\d{4})?")
-_HHMM = re.compile(r"((\d|[01]\d|2[0-4])?[0-5]\d|\d)(\.0)?")
+_HHMM = re.compile(r"((\d|[01]\d|2[0-4])?[0-5]\d|\d|([01]\d|2[0-3])[0-5]\d[0-5]\d)(\.0)?")
 _LEAST_STEPS = 12
 
 
@@ -24,12 +25,9 @@ def time_columns(sample: Sample, notes: Notes) -> list[str]:
     dates = (best if best and naming.is_named(best[0], naming.TIME) else _date_parts(sample)) or best
     if not dates:
         for name, cells in sample.items():
-            is_named = naming.is_named(name, naming.TIME) or naming.has_word(name, naming.DATE_WORD)
-            if (
-                is_named
-                and not naming.has_word(name, naming.ATTRIBUTE_WORD)
-                and share(re.compile(r"\d").search, cells) > 0.5
-            ):
+            is_named = naming.is_named(name, naming.TIME) and share(re.compile(r"\d").search, cells) > 0.5
+            is_named |= naming.has_word(name, naming.DATE_WORD) and any(cells)
+            if is_named and not naming.has_word(name, naming.ATTRIBUTE_WORD):
                 notes.warn(
                     f"{name} looks like the time, but {next(filter(None, cells))!r:.60} is no date, so rows have no "
                     f"times; write it as in 2024-03-15 14:05, or give --time {quoted(name)} if it is a plain number"
@@ -42,7 +40,7 @@ def time_columns(sample: Sample, notes: Notes) -> list[str]:
 
 
 def is_hhmm(cells: Sequence[str]) -> bool:
-    return share(_HHMM.fullmatch, cells) > 0.98 and share(lambda cell: len(cell.removesuffix(".0")) > 2, cells) > 0.3
+    return share(_HHMM.fullmatch, cells) > 0.98 and share(lambda cell: len(cell.removesuffix(".0")) > 2, cells) > 0.5
 
 
 def _rank(name: str, cells: Sequence[str]) -> tuple[float, ...] | None:
@@ -98,11 +96,13 @@ def _clock_columns(sample: Sample, dates: list[str]) -> list[str]:
     others = {name: cells for name, cells in sample.items() if name not in dates}
     clocks = [name for name, cells in others.items() if share(is_clock, cells[:50]) > 0.9]
     clocks = naming.named(clocks, naming.TIME) or [name for name in clocks if (dates[-1], name) in pairwise(sample)]
-    twins = [name for name in others if naming.plain_name(name).replace("time", "date") == naming.plain_name(dates[0])]
-    clocks += [name for name in twins + naming.named(others, naming.TIME) if is_hhmm(others[name])]
+    timed = naming.named(others, naming.TIME) + [name for name in others if naming.has_word(name, naming.TIME_WORD)]
+    clocks += sorted(
+        (name for name in timed if is_hhmm(others[name])), key=lambda name: sum(map(is_missing, others[name]))
+    )
     prefix = re.sub("(year|date)$", "", naming.plain_name(dates[0]))
     parts = _parts(others, prefix, naming.TIME_PARTS[3:])
-    patterns = (r"([01]?\d|2[0-4])(\.0)?", r"[0-5]?\d(\.0)?", r"[0-5]?\d(\.0)?")
+    patterns = (r"([01]?\d|2[0-4])(\.0| ?[APap][Mm])?", r"[0-5]?\d(\.0)?", r"[0-5]?\d(\.0)?")
     fit = all(
         share(re.compile(each).fullmatch, others[name]) > 0.98 for name, each in zip(parts, patterns, strict=False)
     )
@@ -113,7 +113,8 @@ def follows_time(name: str, values: Sequence[str], cells: Floats, times: Ints) -
     """Whether the column can be told from the wall-clock `times`. `cells` are its numbers, or else codes of its values.
 
     A release that came out on the first of a month can be told from the time too. So a column that is not named or
-    filled like a calendar's must give the same value at the same point of several days, weeks or years.
+    filled like a calendar's must give the same value at the same point of several days, weeks or years, or a new one
+    for each of several weeks, months, quarters or years.
     """
     is_calendar = naming.has_word(name, naming.CALENDAR_WORD)
     is_calendar |= share(lambda cell: cell.lower() in MONTHS or _CALENDAR_CELL.fullmatch(cell.lower()), values) > 0.9
@@ -139,6 +140,12 @@ def follows_time(name: str, values: Sequence[str], cells: Floats, times: Ints) -
             times // (DAY // 1440) % 60,
         )
         return any(_predictability(field, codes) >= 0.8 for field in fields)
+    periods = [(days + 3) // 7, (days + 4) // 7, *(months.view(np.int64) // length for length in (1, 3, 12))]
+    is_periodic = any(
+        len(np.unique(each)) == codes.max() + 1 > 2 and _predictability(each, codes) == 1 for each in periods
+    )
+    if is_periodic and not naming.has_word(name, naming.STAGE_WORD):
+        return True
     cycles = (hour, np.ptp(days) / 3), (days % 7, np.ptp(days) / 21), (month, np.ptp(days) / 730)
     return any(
         turns >= 1 and _predictability(field, codes) >= 0.99 and _in_stretches(field, codes) for field, turns in cycles
@@ -175,11 +182,10 @@ def counts_on(numbers: Floats, groups: Ints | None = None, *, is_named: bool = F
         trend = np.sign(np.diff(numbers[:: 1 + len(numbers) // 30]))
         if len(numbers) >= 300 and abs(trend.sum()) == len(trend):  # a running total, with refunds
             return True
-    steps = steps[steps != 0]
-    if (
-        len(steps) < (1 if is_named else _LEAST_STEPS)
-        or min((steps > 0).mean(), (steps < 0).mean()) > 0.03 + 0.1 * is_named
-    ):
+    runs, steps = np.diff(np.flatnonzero(steps)), steps[steps != 0]
+    if len(steps) < 2 or min((steps > 0).mean(), (steps < 0).mean()) > 0.03 + 0.1 * is_named:
         return False
+    is_regular = groups is None and len(steps) >= 4 and np.ptp(steps) == 0 and np.ptp(runs) <= runs.mean() / 5
     # A price that is raised now and then is news.
-    return is_named or len(steps) >= 0.3 * len(numbers) or (groups is None and np.median(np.abs(steps)) == 1)
+    is_steady = len(steps) >= 0.3 * len(numbers) or (groups is None and np.median(np.abs(steps)) == 1)
+    return bool(is_named or is_regular or (is_steady and len(steps) >= _LEAST_STEPS))

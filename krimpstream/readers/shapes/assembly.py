@@ -2,7 +2,6 @@
 
 import re
 from bisect import bisect_right
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -80,7 +79,26 @@ class Assembly:
             spanning = _share_spanning(groups, days)
             if spanning >= _REUSED_SHARE or (spanning and is_named(plan.transaction[0], VISITOR)):
                 groups = self._split(groups, "day", days - days.min())
+        if plan.shape == "long" and (rounds := self._rounds(groups)) is not None:
+            groups = self._split(groups, "round of numbers", rounds)
         return groups
+
+    def _rounds(self, groups: Ints) -> Ints | None:
+        """How often the numbers had started again before each entry, if they do so for other transactions.
+
+        They also start again in a file that is sorted by product; but there a number keeps its time, and gains no item
+        that it had before.
+        """
+        entries, order = self._entries, self._entries.texts["transaction"].codes
+        rounds = np.cumsum(np.diff(order, prepend=0) < 0)
+        if not 0 < rounds[-1] <= len(groups) / 20 or (spanning := _share_spanning(groups, rounds)) < 0.05:
+            return None
+        if entries.times is not None:
+            is_in_order = (np.diff(filled(entries.times)) >= 0).mean() > 0.9
+            return rounds if is_in_order and _share_spanning(groups, filled(entries.times)) > spanning / 2 else None
+        places = entries.items.row_of_each_code()
+        repeated = _share_spanning(_combined(groups[places], entries.items.codes), rounds[places])
+        return rounds if repeated > spanning / 50 else None
 
     def _split(self, groups: Ints, what: str, values: NDArray[Any]) -> Ints:
         name = listed(self._plan.transaction)
@@ -153,20 +171,12 @@ class Assembly:
         return times
 
     def _log_keys(self, times: Ints) -> Ints:
-        """Keys that merge a log's files by time, but keep each file's own order unless it is reversed or shuffled.
-
-        Threads write a little out of turn, and clocks are set back; then the order of the lines is the true one.
-        """
-        keys, bounds = times.copy(), np.searchsorted(self._entries.lines, [*self._source.file_starts, ABSENT])
-        for start, stop in pairwise(bounds.tolist()):
-            steps = np.diff(own := times[start:stop])
-            is_reversed = _is_newest_first(own) and (steps < 0).sum() > 1
-            is_shuffled = len(own) > 10 and (steps < -max(10 * SECOND, int(np.ptp(own)) // 20)).mean() > 0.2
-            if not is_reversed and not is_shuffled:
-                keys[start:stop] = np.maximum.accumulate(own)
-                if len(steps) and steps.min() < -DAY // 24:
-                    line = self._entries.lines[start + steps.argmin() + 1]
-                    self._notes.say(f"the log's times jump back at line {line}, and its lines were kept in their order")
+        """Keys that merge a log's files by time, and sort each as far as `_sorting_keys` allows."""
+        firsts = np.searchsorted(self._entries.lines, self._source.file_starts)
+        keys = np.concatenate([_sorting_keys(own) for own in np.split(times, firsts) if len(own)])
+        if (late := np.flatnonzero(keys - times > DAY // 24)).size:
+            line = self._entries.lines[late[0]]
+            self._notes.say(f"the log's times jump back at line {line}, and its lines were kept in their order")
         return keys
 
     def _recoded(self) -> Transactions:
@@ -179,6 +189,19 @@ class Assembly:
         if (lengths := np.diff(flat.offsets)).max() > MAX_ROW_ITEMS:
             raise row_too_long(int(entries.lines[lengths.argmax()]))
         return Transactions._from_flat(flat, vocabulary)
+
+
+def _sorting_keys(times: Ints) -> Ints:
+    """For the lines of one log. Their order is the true one where threads write a little out of turn, where summer
+    time ends, and where the times jump far from all others, as when a clock is reset or another log begins.
+    """
+    steps = np.diff(times)
+    jumps = np.flatnonzero((steps < -60 * SECOND) & (np.abs(steps + 3300 * SECOND) > 360 * SECOND)) + 1
+    if (_is_newest_first(times) and (steps < 0).sum() > 1) or (steps < -10 * SECOND).sum() > max(2, len(times) / 5):
+        return times
+    stretches = np.split(times, jumps)
+    are_adjacent = np.ptp(times) <= 3 * sum(int(np.ptp(each)) for each in stretches)
+    return np.concatenate([np.maximum.accumulate(each) for each in (stretches if are_adjacent else [times])])
 
 
 def _natural_ranks(texts: list[str]) -> Ints:

@@ -100,7 +100,9 @@ def commonest_names(values: Sequence[str], counts: Sequence[int]) -> list[str]:
             names.setdefault(code, Counter())[name] += count
     best = {code: each.most_common(1)[0] for code, each in names.items()}
     # A code for sundries has many names and no usual one.
-    shown = {code: name for code, (name, count) in best.items() if 3 * count >= names[code].total()}
+    shown = {
+        code: name for code, (name, count) in best.items() if 3 * count >= names[code].total() or len(names[code]) < 8
+    }
     return [shown.get(code) or name or code for name, code in pairs]
 
 

@@ -9,13 +9,14 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from krimpstream._utils.storable import storable
-from krimpstream.readers.columns.templates import MAX_CACHED, Cluster, Slot, Templates
+from krimpstream.readers.columns.templates import MAX_CACHED, MAX_VALUES, Cluster, Slot, Templates
 from krimpstream.readers.notes import BLANK_LINES, COMMENTS, Notes
 from krimpstream.readers.options import ReadOptions, compile_pattern
 from krimpstream.readers.syntax.logs import entries
 from krimpstream.readers.syntax.logs.entries import Entry
 from krimpstream.readers.syntax.logs.stamps import Years, find_stamp
 from krimpstream.readers.syntax.logs.tokens import MASK, NUMBER, forms
+from krimpstream.readers.syntax.logs.variables import Variables
 
 _ROLES = ("transaction", "key", "label")
 _FIELDS = ("host", "component", "level", "status")
@@ -67,13 +68,10 @@ class _Rows:
         self.texts.append(text)
         self.lines.append(line)
 
-    def is_waiting(self) -> bool:
-        return bool(self.plans) and entries.is_trouble(self.plans[-1].entry.level)
-
 
 @storable("log-syntax")
 class LogReader:
-    """A warning or an error waits for the next entry, as a trace may yet name its exception. No other row does."""
+    """An entry waits for the next, as a trace may yet name its exception; in a live run, only a warning or an error."""
 
     _stored = "templates _patterns _is_grouped _years _context _in_traceback _head _held"
 
@@ -95,6 +93,9 @@ class LogReader:
         texts, rows, plans, getters = entries.normalised(texts), self._resumed(), self._plans, self._getters
         for form, text, line in zip(forms(texts), texts, numbers, strict=True):
             plan = plans.get(form) or (form in getters and plans.get((form, getters[form](text))))
+            if not (plan or self._head or self._in_traceback) and self._variables:
+                form, text = self._variables.replaced(form, text)
+                plan = plans.get(form) or (form in getters and plans.get((form, getters[form](text))))
             if not plan or self._head or self._in_traceback:
                 self._parse(form, text, line, rows, notes)
                 continue
@@ -103,7 +104,7 @@ class LogReader:
             rows.plans.append(plan)  # not through `rows.add`, as this is the path of nearly every line
             rows.texts.append(text)
             rows.lines.append(line)
-        if rows.is_waiting():
+        if self._is_waiting(rows):
             self._held = rows.texts.pop(), rows.lines.pop(), rows.plans.pop().exception
         return self._events(rows, notes)
 
@@ -126,6 +127,14 @@ class LogReader:
     def _getters(self) -> dict[bytes, Callable[[str], Any]]:
         return {}
 
+    @cached_property
+    def _variables(self) -> Variables | None:
+        """Not in a live run, whose items may not depend on a cache, nor where a pattern looks at the lines."""
+        return Variables(MAX_VALUES) if self.templates.hindsight and not self._patterns else None
+
+    def _is_waiting(self, rows: _Rows) -> bool:
+        return bool(rows.plans) and (self.templates.hindsight or entries.is_trouble(rows.plans[-1].entry.level))
+
     def _resumed(self) -> _Rows:
         rows = _Rows()
         if self._held:
@@ -143,7 +152,7 @@ class LogReader:
             self._begin(b"", joined, line, rows)
         elif not self._head and self._continues(content, indent):
             notes.say("stack traces and other indented lines belong to the line above them")
-            if rows.is_waiting() and (name := entries.exception_name(content)):
+            if self._is_waiting(rows) and (name := entries.exception_name(content)):
                 rows.plans[-1] = _with_exception(rows.plans[-1], name)
         else:
             self._end_head(rows)
@@ -165,6 +174,11 @@ class LogReader:
             self._head = text, line
         elif (plan := self._add(text, line, rows)).entry.line == text and form:
             self._remember(form, plan)
+            if self._variables:
+                name = text.find(plan.entry.component)
+                self._variables.learn(
+                    form, text, plan.cluster, [plan.stamp, slice(name, name + len(plan.entry.component))]
+                )
 
     def _end_head(self, rows: _Rows) -> None:
         if self._head:

@@ -44,7 +44,7 @@ class ColumnItems:
     def add(self, block: Block) -> None:
         plan = self._plan
         for name in plan.item_columns(dict.fromkeys([*block.names, *plan.dense])):
-            if name in plan.rules and plan.rules[name].kind in rules.LEFT_OUT:
+            if name in plan.rules and plan.rules[name].kind in rules.LEFT_OUT.keys() - {rules.ID}:
                 continue
             column = self._cells(block, name)
             rows = np.flatnonzero(column.each(bool) | (name in plan.dense))
@@ -127,6 +127,8 @@ class _Gathered:
             check_distinct_items(len(self._values))
             if rule is None and len(self._values) > JUDGE_AT:
                 self.judge()
+        elif rule.kind == rules.ID and len(empty := np.flatnonzero(~column.each(bool))):
+            self._parts[block] = empty if rows is None else rows[empty], np.full(len(empty), self._values[""])
         elif rule.templates is not None:
             messages = (cell.replace(LIST_MARK, " ") for cell in column.cells())
             items = rule.templates.items
@@ -146,7 +148,9 @@ class _Gathered:
         values, plan, counts = self._shown(), self._plan, Counter[str]()
         for value, count in zip(values, self._counts(), strict=True):
             counts[value] += count
-        self._rule = plan.rules[self.name] = rule = rules.judged_rule(self.name, counts, plan.bins, plan.decimal_comma)
+        is_log = plan.is_log or bool(naming.named(plan.names[:100], naming.LEVEL))
+        rule = rules.judged_rule(self.name, counts, plan.bins, plan.decimal_comma, is_log=is_log)
+        self._rule = plan.rules[self.name] = rule
         rule.marks_empty = self.name in plan.dense
         rule.templates = _templates(self.name, self._is_live) if rule.kind == rules.MESSAGE else None
         if rule.kind != rules.CATEGORY:

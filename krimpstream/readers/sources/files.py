@@ -40,8 +40,8 @@ _UNREADABLE = {
 }
 _NOT_DATA = re.compile(
     r"(^|/)(__MACOSX/|\.[^/.]|_(success|committed|started|temporary|delta_log|(common_)?metadata)|"
-    r"(readme|licen[cs]e)[^/]*$|(notes|about|columns|schema|metadata|manifest|codebook)\.(txt|json)$)|"
-    r"\.(pdf|docx?|pptx?|odt|rtf|md|html?|xml|png|jpe?g|gif|svg|names|ya?ml|py|r|ipynb|sql|crc|md5|sha256)$",
+    r"(readme|licen[cs]e|data.?dictionary)[^/]*$|(notes|about|columns|schema|metadata|manifest|codebook)\.(txt|json)$)|"
+    r"\.(pdf|docx?|pptx?|odt|rtf|md|html?|xml|png|jpe?g|gif|bmp|svg|names|ya?ml|py|r|ipynb|sql|crc|md5|sha256)$",
     re.IGNORECASE,
 )
 _DATA_SUFFIXES = ("csv", "tsv", "parquet", "xlsx", "jsonl", "ndjson", "arff", "dat", "data", "log")
@@ -97,7 +97,7 @@ def source_name(source: Any) -> str:
 
 def suffix(name: str) -> str:
     """The extension that tells of the content: "log" for app.log.2.gz."""
-    return PurePath(re.sub(r"(\.(gz|bz2|xz|zip|\d+))+$", "", name.lower())).suffix[1:]
+    return PurePath(re.sub(r"(\.(gz|bz2|xz|zip)|[-.]\d+)+$", "", name.lower())).suffix[1:]
 
 
 def streams(source: Any, notes: Notes) -> Iterator[Stream]:
@@ -150,7 +150,8 @@ def _unpacked(name: str, raw: IO[bytes], notes: Notes, depth: int) -> Iterator[S
             yield from _unpacked(name, decompressor(file), notes, depth + 1)
             return
     if head[257:263] in (b"ustar\0", b"ustar "):
-        yield from _tar_members(name, file, notes, depth)
+        with _seekable(raw, file, rewind=None) as whole:
+            yield from _tar_members(name, whole, notes, depth)
     elif head.startswith((b"PK\x03\x04", b"PK\x05\x06", b"PAR1\x15")):
         with _seekable(raw, file, rewind=len(head) if depth == 0 else None) as whole:
             yield from (
@@ -177,15 +178,18 @@ def _zip_members(name: str, file: IO[bytes], notes: Notes, depth: int) -> Iterat
 
 
 def _tar_members(name: str, file: IO[bytes], notes: Notes, depth: int) -> Iterator[Stream]:
-    with _refusing_damage(), tarfile.open(fileobj=file, mode="r|") as archive:
-        for member in archive:
-            if member.isfile() and _is_data(member.name, notes) and (content := archive.extractfile(member)):
-                yield from _unpacked(f"{name}/{member.name}", content, notes, depth + 1)
+    with _refusing_damage(), tarfile.open(fileobj=file, mode="r:") as archive:
+        members = {member.name: member for member in archive if member.isfile()}
+        for member in _data_files({path: member.size for path, member in members.items()}, notes):
+            if content := archive.extractfile(members[member]):
+                yield from _unpacked(f"{name}/{member}", content, notes, depth + 1)
 
 
 def _data_files(sizes: dict[str, int], notes: Notes) -> list[str]:
     """The files to read, in order. Where most bytes are in files named as data, the other files only describe them."""
-    files = [file for file in sorted(sizes, key=_natural_order) if _is_data(file, notes)]
+    if described := list(filter(_NOT_DATA.search, sizes)):
+        notes.say(f"left out {listed(described)}, which does not look like data")
+    files = sorted(sizes.keys() - described, key=_natural_order)
     others = [file for file in files if suffix(file) not in _DATA_SUFFIXES]
     if not others or 2 * sum(map(sizes.__getitem__, others)) >= sum(map(sizes.__getitem__, files)):
         return files
@@ -193,16 +197,9 @@ def _data_files(sizes: dict[str, int], notes: Notes) -> list[str]:
     return [file for file in files if suffix(file) in _DATA_SUFFIXES]
 
 
-def _is_data(member: str, notes: Notes) -> bool:
-    if _NOT_DATA.search(member):
-        notes.say(f"left out {member}, which does not look like data")
-        return False
-    return True
-
-
 @contextmanager
 def _seekable(raw: IO[bytes], file: IO[bytes], rewind: int | None) -> Iterator[IO[bytes]]:
-    """Zip and Parquet keep their index at the end, so a pipe is copied to a temporary file."""
+    """Archives and Parquet are not read from start to end, so a pipe is copied to a temporary file."""
     if rewind is not None and hasattr(raw, "seekable") and raw.seekable():
         raw.seek(-rewind, os.SEEK_CUR)
         yield raw

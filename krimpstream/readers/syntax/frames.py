@@ -29,8 +29,8 @@ def frame_blocks(frame: Any) -> Iterator[Block]:
 
 def _with_index(frame: Any) -> Any:
     """An index that has a name or holds times is data."""
-    if frame.index.dtype.kind == "M" and frame.index.name is None:
-        frame = frame.rename_axis("timestamp" if "time" in frame.columns else "time")
+    levels, time = getattr(frame.index, "levels", [frame.index]), "timestamp" if "time" in frame.columns else "time"
+    frame = frame.rename_axis([time if each.name is None and hasattr(each, "year") else each.name for each in levels])
     names = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return frame.reset_index(names) if names else frame
 

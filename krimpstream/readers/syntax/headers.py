@@ -75,9 +75,11 @@ def _is_header(row: Sequence[str], body: Rows, usual: int, options: ReadOptions,
     own |= set() if holds_baskets(body) else set(names) & seen.keys()
     if sum(name in seen for name in set(names) - own) > (len(names) // 2 if usual > 1 else len(names) // 10):
         return False
-    if len(own) > len(names) // 2:
+    if len(own) > max(len(names) // 2, min(2, len(names) - 1)):
         return False
-    if lists_items(names) and (place == 0 or len(names) > 1):
+    if (lists_items(names) and (place == 0 or len(names) > 1)) or (
+        regular and len(numbered_tail(names)) == len(row) > 2
+    ):
         return share(pattern_like(names[-1]).fullmatch, list(seen)) < 0.5
     if len(names) == 1 and len(row) != 2:
         return len(columns) == 1 and place == 0 and (usual > 0 or wants_columns(options))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from krimpstream.readers.cells import names as naming
 from krimpstream.readers.cells.text import clean
 from krimpstream.readers.syntax.logs.stamps import Stamp, find_stamp
-from krimpstream.readers.syntax.logs.tokens import PARSED_LENGTH
+from krimpstream.readers.syntax.logs.tokens import NUMBER, PARSED_LENGTH
 
 _HEADER_LENGTH = 100
 _LEVELS = (
@@ -39,12 +39,14 @@ _COMPONENT = re.compile(
 )
 _BRACKETED = re.compile(rf"\[(?!main\])({_NAME})(?<!\d)\]")  # not a thread, such as [main] or [worker-3]
 _WORD = re.compile(r"(?<![^\s|,])([A-Za-z_][A-Za-z_.$]*+\d?):?(?![^\s|,])")
-_LAST_NUMBER = re.compile(r"(?<![\d#])\d++ *$")
+_LAST_NUMBER = re.compile(r"(?<![\d#])\d++(?: *\| *)? *$")
 _ACCESS = re.compile(
     r'(?P<host>\S++) [^\["]{1,200}\[(?P<stamp>[^\]]{20,30})\] "(?P<request>[^"\s?]*+(?: [^"\s?]++)?)[^"]*+" '
     r"(?P<status>\d{3}) "
 )
-_PAIR = re.compile(r'([\w.@-]++)=(?:"((?:[^"\\]|\\.)*+)"|(\S*+))\s*+')
+_PAIR = re.compile(r'([\w.@-]++)=(?:"((?:[^"\\]|\\.)*+)"|((?:[^\s,;|]++|[,;|](?![\w.]++=|\s|$))*+))[\s,;|]*+')
+_SPAN_PAIR = re.compile(r'[{ ](\w++)="?([^\s"{}]*+)(?=[^{}]*+\})')
+_PREFIX = re.compile(r'(?:[\w.-]++ ++\| |\[pod/\S++ )?(?:(?P<stamp>\d{4}-\d\d-\d\dT\S++) )?(?=\{")')
 _NAMED_PAIR = re.compile(r"\b(?:level|msg|message)=")
 _CONTAINER = re.compile(r"(?P<stamp>\d{4}-\d\d-\d\dT\S++) std(?:out|err) (?P<part>[FP])(?: |$)")
 _DOTNET = re.compile(r"(?P<level>trce|dbug|info|warn|fail|crit): (?P<name>[\w.+<>`]++)\[\d+\]\s*+")
@@ -56,8 +58,9 @@ _TRACE = re.compile(
     r"(?:[a-z]\w*+\.){2,}[A-Z][\w$]*+(:|$)|[\w./*()-]+\.[\w*().]+\((0x|\{|\)|\.\.\.)"
 )
 _EXCEPTION = re.compile(
-    r"(?:Caused by: |---> )?(?:[\w$]++\.)*+([\w$]*(?:Error|Exception|Throwable|Interrupt|Exit))(?=:|$| \(\w+\):)"
+    r"(?:Caused by: |---> )?(?:[\w$]++\.)*+([\w$]*(?:Error|Exception|Throwable|Interrupt|Exit))(?=:|$| \(.*\):)"
 )
+_CLASS = re.compile(r"(?:Caused by: )?(?:[a-z_]\w*+\.)++([A-Z][\w$]*+)(?=:|$)")
 _DIRECTIVE = re.compile(r"#(Software|Version|Date|Fields):|```\w*$|-- (Logs begin|Journal begins|Boot \w+ --|Reboot)")
 _COLOURS = re.compile(r"\x1b\[[\d;]*+[A-Za-z]")
 
@@ -92,12 +95,12 @@ def parse_entry(line: str) -> Entry:
     >>> parse_entry("2024-03-15 10:00:01,250 WARN [main] shop.Till: drawer open")[4:6]
     ('WARN', 'shop.Till')
     """
-    container = _CONTAINER.match(line)
+    container = _CONTAINER.match(line) or _PREFIX.match(line)
     start = len(line) - len(line[container.end() if container else 0 :].lstrip())
     if line.startswith("{", start):
         line = line[:start] + _as_pairs(line[start:])
     entry = _access(line, start) or _pairs(line, start) or _header(line, start)
-    return entry._replace(stamp=_stamp_at(container, "stamp")) if container else entry
+    return entry._replace(stamp=_stamp_at(container, "stamp")) if container and container["stamp"] else entry
 
 
 def is_entry(line: str) -> bool:
@@ -105,8 +108,12 @@ def is_entry(line: str) -> bool:
     if _CONTAINER.match(line) or _DOTNET.match(line) or _JAVA_HEAD.fullmatch(line):
         return True
     entry = parse_entry(line)
-    if entry.stamp and line.startswith("|", entry.stamp.end):
-        return entry.stamp.start == 0 and bool(entry.component) and "|" not in entry.message and " " in entry.message
+    if entry.stamp and line.startswith(("|", " | "), entry.stamp.end):
+        return (
+            entry.stamp.start == 0
+            and bool(entry.component)
+            and line.rpartition("|")[2].strip().count(" ") > 1 - ("|" not in entry.message)
+        )
     if entry.stamp and _SPACED_LEVEL.match(line, entry.stamp.end):
         return entry.stamp.start <= 1
     return bool(entry.stamp or entry.level) and not line.startswith("{") and _pairs(line, 0) is not None
@@ -160,7 +167,7 @@ def is_trace(content: str) -> bool:
 
 
 def exception_name(content: str) -> str:
-    return match[1] if (match := _EXCEPTION.match(content)) else ""
+    return match[1] if (match := _EXCEPTION.match(content) or _CLASS.match(content)) else ""
 
 
 def _stamp_at(match: re.Match[str], group: str | int) -> Stamp:
@@ -204,6 +211,8 @@ def _pairs(line: str, start: int) -> Entry | None:
         return _stamp_at(match := pairs.pop(found[0]), match.lastindex or 0) if found else Stamp(-1, -1, "")
 
     time, level = take(role=naming.TIME), take(role=naming.LEVEL).text.upper()
+    if "time" in pairs and line[time.end : time.end + 6] == " time=":  # after date=
+        time = Stamp(time.start, take("time").end, time.text)
     message = take("msg", "message", "event", "@m", "@mt", "fields.message")
     component = take("component", "logger", "module", "service", "name").text
     host, status = take("host").text, take("status").text
@@ -229,7 +238,9 @@ def _header(line: str, start: int) -> Entry:
     if _NAMED_PAIR.search(rest) and (inner := _pairs(line, start)):
         component, host = inner.component or component, inner.host or host
         return inner._replace(stamp=stamp or inner.stamp, level=inner.level or level, component=component, host=host)
-    return Entry(line, start, rest.strip(), stamp, level, component, host)
+    spans = _SPAN_PAIR.finditer(line, 0, start) if "}" in line[:start] else ()
+    fields = tuple((pair[1], slice(*pair.span(2))) for pair in spans)
+    return Entry(line, start, rest.strip(), stamp, level, component, host, "", fields)
 
 
 def _is_prose(text: str) -> bool:
@@ -270,7 +281,7 @@ def _component(between: str, rest: str) -> tuple[str, str]:
     if earlier := _WORD.findall(between):
         return earlier[-1].rstrip("."), message
     named = _COMPONENT.match(message)
-    bracketed = _BRACKETED.findall(between + skipped)
+    bracketed = [name for name in _BRACKETED.findall(between + skipped) if not NUMBER.fullmatch(name)]
     if named and ("." in named["name"] or not bracketed):
         return named["name"], message[named.end() :]
     count = _LAST_NUMBER.search(skipped)  # with no name after it, a number starts the message and is no process id

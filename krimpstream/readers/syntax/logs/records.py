@@ -3,15 +3,19 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
-from krimpstream.readers.syntax.logs.entries import normalised, parse_entry
+from krimpstream.readers.syntax.logs.entries import exception_name, normalised, parse_entry
 
 Record = dict[str, Any]
 
 _PRIORITIES = dict(enumerate(["EMERG", "ALERT", "CRIT", "ERROR", "WARNING", "NOTICE", "INFO", "DEBUG"]))
 _SEVERITIES = dict(enumerate(["TRACE", "DEBUG", "INFO", "WARN", "ERROR", "FATAL"]))  # of four numbers each, from 1
+_TEXTS = frozenset(["log", "message", "msg"])
+_TRACES = frozenset(["stack", "stack_trace", "stacktrace", "traceback", "exc_info", "exception", "Exception"])
 _HOLE = re.compile(r"\{[@$]?(\w+)[^{}]*\}")
+_JOURNAL_FIELD = re.compile(r"_|(SYSLOG|CODE)_|(MESSAGE|PRIORITY|TID)$|.*_ID$")  # the others are the program's own
 _EXCEPTION = re.compile(r"(?:\w++\.)*+(\w+)")
 
 
@@ -29,9 +33,26 @@ def log_records(value: Record) -> list[Record] | None:
         records = [_serilog(value)]
     elif isinstance(value.get("log"), str) and "stream" in value:
         records = [_docker(value)]
+    elif (record := _unwrapped(value)) is not value:
+        records = [record]
     else:
         return None
-    return [{name: field for name, field in record.items() if field not in (None, "")} for record in records]
+    return [{name: field for name, field in _unwrapped(each).items() if field not in (None, "")} for each in records]
+
+
+def _unwrapped(record: Record) -> Record:
+    """The record with the fields of JSON that was logged as its message, and with a stack trace's exception."""
+    for name in sorted(_TEXTS & record.keys()):
+        text = record[name]
+        if isinstance(text, str) and text.startswith("{"):
+            with suppress(ValueError, RecursionError):
+                inner = json.loads(text)
+                return {key: field for key, field in record.items() if key != name} | (log_records(inner) or [inner])[0]
+    for name in sorted(_TRACES & record.keys()):
+        lines = record[name].splitlines() if isinstance(record[name], str) else []
+        if len(lines) > 1 and (found := list(filter(None, map(exception_name, map(str.strip, lines))))):
+            return {key: field for key, field in record.items() if key != name} | {"exception": found[-1]}
+    return record
 
 
 def _journald(value: Record) -> Record:
@@ -45,7 +66,7 @@ def _journald(value: Record) -> Record:
         "message": message,
         "host": value.get("_HOSTNAME"),
         "unit": value.get("_SYSTEMD_UNIT"),
-    }
+    } | {name: field for name, field in value.items() if not _JOURNAL_FIELD.match(name)}
 
 
 def _opentelemetry(value: Record) -> Iterator[Record]:
@@ -79,12 +100,8 @@ def _serilog(value: Record) -> Record:
 def _docker(value: Record) -> Record:
     outer = {name: field for name, field in value.items() if name != "log"}
     text = normalised([value["log"].strip()])[0]
-    try:
-        inner = json.loads(text) if text.startswith("{") else None
-    except (ValueError, RecursionError):
-        inner = None
-    if isinstance(inner, dict):
-        return outer | (log_records(inner) or [inner])[0]
+    if text.startswith("{") and "log" not in (inner := _unwrapped({"log": text})):
+        return outer | inner
     entry = parse_entry(text)
     fields = {name: entry.line[span] for name, span in entry.fields}
     named = {"level": entry.level, "component": entry.component, "message": entry.message, "status": entry.status}

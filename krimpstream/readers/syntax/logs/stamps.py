@@ -19,7 +19,7 @@ _STAMP = re.compile(
     rf"|{_WEEKDAY}\d\d?[-/ ]{_MONTH}[-/ ]\d{{4}}[: ]{_CLOCK}{_ZONE}"
     rf"|{_WEEKDAY}{_MONTH} +\d\d?,? \d{{4}},? {_CLOCK}{_ZONE}"
     rf"|{_WEEKDAY}{_MONTH} +\d\d? {_CLOCK}{_ZONE} (?:19|20)\d\d\b"
-    rf"|\d{{4}}-{_MONTH}-\d\d {_CLOCK}"
+    rf"|\d{{4}}-{_MONTH}-\d\d {_CLOCK}|\d{{4}}年\d\d?月\d\d?日 ?{_CLOCK}"
     r"|20\d{6}[-T ](?:\d\d?:\d\d?:\d\d?(?:[.:]\d{1,9})?|\d{6}Z?)"
     r"|^\d\d[01]\d[0-3]\d [0-2]\d[0-5]\d[0-5]\d(?= \D| \d+ [A-Z]))"
     rf"|(?:{_WEEKDAY}{_MONTH} +\d\d?|(?:^|(?<=^\[)|^[IWEF])[01]\d[-./]?[0-3]\d) (?P<clock>{_CLOCK})"
@@ -27,7 +27,7 @@ _STAMP = re.compile(
 )
 _LEADING = re.compile(
     r"(?:\[? *|\d++ (?:\S++ ){0,4}?)"  # Unix time leads a line, or is in the header of one that a record number leads
-    r"(?P<epoch>1\d{9}(?:\d{3}|\.\d+)?)(?=\]| +\D| +\d+ +\S)"
+    r"(?P<epoch>1\d{9}(?:\d{3}|\.\d+)?)(?=[\]|]| +\D| +\d+ +\S)"
     rf"|\[? *(?:{_CLOCK}|\d+\.\d{{6}}(?=\]))"
 )
 _DATE = re.compile(rf"(?:(?P<name>{_MONTH}) +|(?P<month>\d\d)[-./]?)(?P<day>\d+)")
@@ -76,8 +76,8 @@ class Years:
             tomorrow = datetime.now(UTC) + timedelta(days=1)  # which it may be already, in the log's time zone
             year = tomorrow.year - (month > tomorrow.month)
             self.first = self._year = year - (year % 4 if (month, day) == (2, 29) else 0)
-        elif (self._month, month) == (1, 12):  # a straggler from before New Year
-            return f"{self._year - 1}-12-{day:02} "
+        elif month >= self._month + 10:  # a straggler from before New Year, or a log that is newest first
+            self._year -= 1
         elif month < self._month - 6:
             self._year += 1
         self._month = month

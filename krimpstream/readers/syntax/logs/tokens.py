@@ -30,12 +30,15 @@ _ATOM = re.compile(
     r"(?P<atom>(?<==)\"[^\"]*+\"|(?<==)'[^']*+'|(?:\w++:/)?/[^\s,;\"'()\[\]]+(?<!:)"
     rf"|(?=[-+*#$%&@~.]{{0,3}}[\w/\\]){_LETTERS}(?:(?:::|'(?=[a-z])){_LETTERS})*+)[)\]}}>\"',;:.]*+"
 )
-_CALENDAR = frozenset(
-    "Mon Tue Wed Thu Fri Sat Sun Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
+_CALENDAR_NAMES = (
+    "Monday Tuesday Wednesday Thursday Friday Saturday Sunday January February March April May June July August "
+    "September October November December"
 )
+_CALENDAR = frozenset(name[:end] for name in _CALENDAR_NAMES.split() for end in (3, None))
 _PARAMETER = re.compile(r"[\d/\\@]|\w\.[a-z]{2,5}\.?$|^(?i:true|false|null)\.?$")
-_CODE = re.compile(rf"[\"']?([-#_A-Za-z]{{0,20}}){MASK}[\"'.]?")
+_CODE = re.compile(rf"(?:[A-Z_]+/|[\"']?([-#_A-Za-z]{{0,20}}(?:[0-9]\.)?)){MASK}(?:\.[a-z.]*|[\"'])?")
 _UNIT = re.compile(r"(?:[KMGT]i?B|kB|B|bytes?|[mnuµ]?s|secs?|(?:milli)?seconds?|mins?|minutes?|hours?)\.?")
+_AS_KEY = re.compile(rf"=|:? {MASK}|:{MASK}")  # "bytes: 12" gives no unit to the number before it
 _NUMBERED = re.compile(r"(?<![\w.+@%-])[\w.+@%-]*?\uff10[\w.+@%\uff10-]*+", re.ASCII)
 _WILDCARDS = re.compile(r"<\*>(?:[:/,;|=]+<\*>)+")
 _PUNCTUATION = re.compile(r"([\s=,;:(\[{|\"'-]*+)(.*?)([)\]}\"',;:]*)", re.DOTALL)
@@ -98,7 +101,8 @@ def tokenize(masked: str) -> tuple[tuple[Token, ...], list[Code]]:
         text = gap[-10:] + text + match[0][len(atom) :][:10]
         if previous[-1:] == MASK and _UNIT.fullmatch(atom):
             is_parameter, value = True, ""
-            codes = [code for code in codes if code.number != numbers - 1]
+            if not _AS_KEY.match(masked, match.start() + len(atom)):
+                codes = [code for code in codes if code.number != numbers - 1]
         elif value and (is_request or masked.startswith("=", end)):
             is_parameter = False
         if not is_parameter and gap != "=" and gap != " = ":
@@ -111,7 +115,7 @@ def tokenize(masked: str) -> tuple[tuple[Token, ...], list[Code]]:
             tokens.append(Token(WILDCARD, text, value))
             offset = numbers
         if tokens[-1].word == WILDCARD and (code := _CODE.fullmatch(atom)):
-            codes.append(Code(numbers, len(tokens) - 1, numbers - offset, code[1]))
+            codes.append(Code(numbers, len(tokens) - 1, numbers - offset, code[1] or ""))
         if atom in _CALENDAR:
             dates.add(len(tokens) - 1)
         numbers, previous = numbers + atom.count(MASK), atom
