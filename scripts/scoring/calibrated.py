@@ -1,21 +1,30 @@
 """Measures what the suite's scores do not show of the default detector.
 
-python -m scripts.scoring.calibrated promise    false alarms on unchanging streams, at three settings
-python -m scripts.scoring.calibrated reasons    whether the first reason names the planted items (needs the data)
-python -m scripts.scoring.calibrated memory     peak memory after each million rows
+python -m scripts.scoring.calibrated promise     false alarms on unchanging streams, at three settings
+python -m scripts.scoring.calibrated memory      peak memory after each million rows
+python -m scripts.scoring.calibrated reasons     whether the first reason names the planted items
+python -m scripts.scoring.calibrated bursts      false changes where rows come in long runs of one class
+python -m scripts.scoring.calibrated ramps       whether a ramp is one gradual change, also while it is under way
+python -m scripts.scoring.calibrated statements  whether the reasons on real files recount exactly
+
+All streams are read without times. The last four need KRIMPSTREAM_DATA.
 """
 
 import argparse
+import os
+import random
 import resource
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 
 import krimpstream as ks
 from krimpstream.evaluation import STREAM_NAMES, Stream, make_stream
+from krimpstream.evaluation.datasets import Row, classes_of
 
 BATCH_ROWS = 50_000
 Draw = Callable[[np.random.Generator, int], np.ndarray]
@@ -93,6 +102,59 @@ def reasons(quick: bool) -> bool:
     return met
 
 
+def runs_of_classes(name: str, mean_length: int, seed: int) -> list[Row]:
+    rng, classes = random.Random(seed), classes_of(name)
+    rows: list[Row] = []
+    while len(rows) < 30_000:
+        (group,) = rng.choices(classes, list(map(len, classes)))
+        rows += rng.choices(group, k=1 + int(rng.expovariate(1 / (mean_length - 0.5))))
+    return rows[:30_000]
+
+
+def bursts(quick: bool) -> bool:
+    print("| classes of | mean run | streams of 30,000 rows | false changes | most in a stream |\n|---|--:|--:|--:|--:|")
+    met = True
+    for name, length in ("led7", 5), ("led7", 20), ("led7", 50), ("pendigits", 20), ("pendigits", 50):
+        counts = [len(ks.detect(runs_of_classes(name, length, seed)).changes) for seed in range(2 if quick else 20)]
+        print(f"| {name} | {length} | {len(counts)} | {sum(counts)} | {max(counts)} |", flush=True)
+        met &= max(counts) <= 1
+    return met
+
+
+def ramp(name: str, length: int, after: int, seed: int) -> list[Row]:
+    """3,000 rows of one class, which gives way to another over `length` rows, and `after` rows more."""
+    rng = random.Random(seed)
+    old, new = rng.sample(classes_of(name)[:10], 2)
+    return [rng.choice(new if rng.random() < row / length else old) for row in range(-3000, length + after)]
+
+
+def ramps(quick: bool) -> bool:
+    print("| ramp, rows | rows after its end | streams | one gradual change | called ongoing |\n|--:|--:|--:|--:|--:|")
+    met = True
+    for length, after in (4000, 4000), (4000, 1000), (4000, 0), (4000, -2000), (30_000, 10_000), (30_000, -10_000):
+        names, seeds = ("led7", "letrecog", "mushroom", "pendigits"), range(1 if quick else 10)
+        results = [ks.detect(ramp(name, length, after, seed)) for name in names for seed in seeds]
+        right = [each.changes[0] for each in results if [change.kind for change in each.changes] == ["gradual"]]
+        ongoing = sum(change.ongoing for change in right)
+        print(f"| {length:,} | {after:,} | {len(results)} | {len(right)} | {ongoing} |", flush=True)
+        met &= len(right) >= 0.9 * len(results) and abs(ongoing - len(right) * (after <= 0)) <= 0.1 * len(results)
+    return met
+
+
+def statements(quick: bool) -> bool:
+    print("| file | changes | reasons | wrong | shortest span, rows |\n|---|--:|--:|--:|--:|")
+    data, met = Path(os.environ["KRIMPSTREAM_DATA"]), True
+    for path in [*sorted(data.glob("logs/*.log")), *sorted(data.glob("baskets/*"))][: 1 if quick else None]:
+        coded = ks.read(path)
+        result, rows = ks.detect(coded, clock="off"), list(map(frozenset, coded))
+        told = [reason for finding in [*result.changes, *result.alerts] for reason in finding.reasons]
+        wrong = sum(reason.count != sum(reason.items <= row for row in rows[slice(*reason.span)]) for reason in told)
+        spans = [stop - start for change in result.changes for start, stop in [change.reasons[0].span]]
+        print(f"| {path.name} | {len(result.changes)} | {len(told)} | {wrong} | {min(spans, default='')} |", flush=True)
+        met &= not wrong
+    return met
+
+
 def memory(quick: bool) -> bool:
     detector, peaks = ks.CalibratedStreamKrimp(), []
     step = 100_000 if quick else 1_000_000
@@ -105,7 +167,7 @@ def memory(quick: bool) -> bool:
 
 
 def main() -> None:
-    checks = {check.__name__: check for check in (promise, reasons, memory)}
+    checks = {check.__name__: check for check in (promise, memory, reasons, bursts, ramps, statements)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("check", choices=checks)
     parser.add_argument("--quick", action="store_true")
