@@ -38,7 +38,8 @@ def itemset_flags(rows: FlatRows, itemsets: list[Itemset]) -> Flags:
 
 
 def count_flags(flags: Flags) -> Ints:
-    return np.bitwise_count(np.packbits(flags, axis=-1)).sum(axis=-1, dtype=np.int64)
+    """The true flags of each line. `np.count_nonzero` is many times slower when it is given an axis."""
+    return np.fromiter(map(np.count_nonzero, flags), np.int64, len(flags))
 
 
 @kernel

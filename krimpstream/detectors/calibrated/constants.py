@@ -9,6 +9,7 @@ KEPT_ALERTS = 1000  # alerts and unread news that a long-running detector holds,
 
 # Testing
 TEST_ROWS = 8  # rows between two tests, and the shortest window: fewer rows can hardly reach a threshold
+GROWTH_STEPS = 4  # costly work on n rows is redone after n / 4 more: a constant cost a row, and a quarter more delay
 MARTINGALE_SHARE = 0.05  # of the false alarms allowed; small, since this test uses up its share and the others do not
 SEARCH_ROWS = 128  # the shortest window and period of the itemset search, which costs as much as reading 100s of rows
 SEARCH_PERIOD = 1024  # its longest period, and so the most delay that it adds

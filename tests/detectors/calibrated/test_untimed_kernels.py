@@ -62,7 +62,7 @@ def test_item_windows_propose_exactly_those_over_their_thresholds(seed):
     expected = {}
     for now in range(8, 601, 8):
         held = rows[max(now - 256, 0) : now]
-        if windows := naive.windows_over_threshold(held, min(4 * (now & -now), len(held) - 8), thresholds):
+        if windows := naive.windows_over_threshold(held, min(2 * (now & -now), len(held) - 8), thresholds):
             expected[now] = windows
     assert expected
     assert proposed == expected
@@ -96,7 +96,7 @@ def test_the_search_finds_the_best_itemsets(seed):
 @seeds
 def test_the_search_finds_the_best_pairs(seed):
     rows, windows = changing_rows(seed), [30, 100]
-    found = search_pairs(flat(rows), windows, -5.0)
+    found = search_pairs(flat(rows), np.arange(7), windows, -5.0)
     assert found[0].profit == pytest.approx(naive.best_itemset_profit(rows, windows, [2]))
     assert [each.profit for each in found] == pytest.approx([naive.profit(rows, *each[:2]) for each in found])
 

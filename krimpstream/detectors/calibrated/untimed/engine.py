@@ -189,10 +189,9 @@ class UntimedEngine:
             return self._dismiss(pending)
         change = self._change(start, end, evidence, vocabulary)
         self._recounts.finish(monitor, start, vocabulary)
-        if change.bits_per_row >= self.min_effect:
-            self._recounts.begin(change.row, evidence, self._reference_start(start), start)
-            before = comparison.rows.span(0, comparison.split)
-            self._withheld.append(Withheld(change, before, evidence.itemsets, monitor.dispersion))
+        self._recounts.begin(change.row, evidence, self._reference_start(start), start)
+        before = comparison.rows.span(0, comparison.split)
+        self._withheld.append(Withheld(change, before, evidence.itemsets, monitor.dispersion))
         # The end of a ramp is only an estimate, and its last traces must not pass for a change of their own.
         self._last_row, self._steady_from = change.row, end + min(end - start, 2 * (until - end)) // 4
         return self._end_pending()
@@ -201,8 +200,8 @@ class UntimedEngine:
         """Report the withheld changes once changes prove rarer than the ends of bursts, or drop them if not."""
         monitor = self._monitor
         start, *later = monitor.change_points
-        # One change says nothing about their rate, so the stream's first needs only to outlast a usual burst.
-        first = start == 0 and len(later) == 1 and max(later[0] // 2, monitor.now - later[0]) >= BURST_ROWS
+        # One change says nothing about their rate, so the stream's first needs only to border on more than a burst.
+        first = start == 0 and len(later) == 1 and max(later[0], monitor.now - later[0]) >= 2 * BURST_ROWS
         if not (monitor.are_changes_rare() or (first and monitor.measure_dispersion() == 1)):
             return []
         monitor.measure_dispersion()
@@ -210,8 +209,9 @@ class UntimedEngine:
         return [self._settle(withheld, self._regimes) for withheld in credible]
 
     def _credible(self) -> list[Withheld]:
-        """The withheld changes, but for those found before the stream proved much burstier."""
-        return [withheld for withheld in self._withheld if self._monitor.dispersion <= 2 * withheld.dispersion]
+        """The withheld changes, but for the too small and those found before the stream proved much burstier."""
+        large = [withheld for withheld in self._withheld if withheld.change.bits_per_row >= self.min_effect]
+        return [withheld for withheld in large if self._monitor.dispersion <= 2 * withheld.dispersion]
 
     def _settle(self, withheld: Withheld, regimes: Regimes) -> Settled:
         regime = regimes.identify(withheld.before, self._monitor.dispersion)

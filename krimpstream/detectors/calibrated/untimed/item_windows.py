@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from krimpstream._utils.arrays import Codes, Floats, grown
 from krimpstream._utils.kernel import inlined, kernel, subkernel, wide
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.calibrated.constants import SCREEN_GROWTH, SCREEN_TESTS, SEARCH_ROWS, TEST_ROWS, WEAK_BITS
+from krimpstream.detectors.calibrated.constants import GROWTH_STEPS, SCREEN_TESTS, TEST_ROWS, WEAK_BITS
 from krimpstream.detectors.calibrated.history import History
 from krimpstream.detectors.calibrated.untimed.saving import BITS_PER_NAT, could_save, saving
 
-_SCREEN_DECAY = SCREEN_GROWTH ** (-1 / SCREEN_TESTS)
+_SCREEN_GROWTH = 1 + 1 / GROWTH_STEPS
+_SCREEN_DECAY = _SCREEN_GROWTH ** (-1 / SCREEN_TESTS)
 
 
 class Proposal(NamedTuple):
@@ -39,8 +40,8 @@ def window_sizes(history_rows: int) -> list[int]:
 
 
 def period_of(window: int) -> int:
-    """A window is tested four times while it fills, or twice if it is long and so costs more."""
-    return max(window // 2 if window > SEARCH_ROWS else window // 4, TEST_ROWS)
+    """A window is tested twice while it fills."""
+    return max(window // 2, TEST_ROWS)
 
 
 @storable("untimed-item-windows")
@@ -90,7 +91,7 @@ class ItemWindows:
 
     def raise_screen(self, proposal: Proposal) -> None:
         """After a martingale that found nothing."""
-        self.screen_level = min(proposal.screen_bits, SCREEN_GROWTH * self.screen_level + 1)
+        self.screen_level = min(proposal.screen_bits, _SCREEN_GROWTH * self.screen_level + 1)
 
 
 @kernel
@@ -113,8 +114,7 @@ def _advance(
         _add(codes, offsets[start], offsets[max(start, later - history_rows)], -1, tallies.supports)
         start, stop, row = max(start, later - history_rows), later, later + shift
         if row % TEST_ROWS == 0:
-            period = row & -row  # the inverse of `period_of` follows
-            longest = min(max(2 * period, min(4 * period, SEARCH_ROWS)), stop - start - TEST_ROWS, stop - floor)
+            longest = min(2 * (row & -row), stop - start - TEST_ROWS, stop - floor)  # those whose period ends here
             screen_level *= _SCREEN_DECAY
             if longest >= shortest:
                 levels, screen_window, screen_bits = _test(
@@ -150,7 +150,8 @@ def _test(
             continue
         listed = _list(codes, offsets[rows - window], offsets[rows - counted], 2, tallies, listed)
         # The rows just before the window name the items that have gone missing from it.
-        listed = _list(codes, offsets[max(rows - window - window // 4, 0)], offsets[rows - window], 0, tallies, listed)
+        earlier = max(rows - window - window // GROWTH_STEPS, 0)
+        listed = _list(codes, offsets[earlier], offsets[rows - window], 0, tallies, listed)
         counted = window
         over, bits = _weigh_items(tallies, listed, window, rows, offsets[rows] - offsets[0], thresholds[level])
         levels |= over << level
@@ -179,15 +180,15 @@ def _weigh_items(
     """1 if some item saves more than its price and the threshold, and the sum of the savings beyond noise."""
     over, total = 0, 0.0
     fewest = threshold / math.log2(rows * math.e)  # occurrences of a new item: none saves more than this logarithm
-    share = window / rows
+    share, per_row = window / rows, 1 / window
     for index in range(np.uint64(listed)):
         code = np.uint32(tallies.listed[index])
         after, support = wide(tallies.counts[code] >> 1), wide(tallies.supports[code])
         # Bernstein's approximation of the saving needs no logarithm, and is good enough for the screen.
         expected = support * share
-        middle = (after + 2 * expected) / 3
-        gain, spread = (after - expected) ** 2 * BITS_PER_NAT, 2 * middle * (1 - middle / window) * (1 - share)
-        if (gain > WEAK_BITS * spread) & (support > fewest):
+        middle = (after + 2 * expected) * (1 / 3)
+        gain, spread = (after - expected) ** 2 * BITS_PER_NAT, 2 * middle * (1 - middle * per_row) * (1 - share)
+        if (gain > WEAK_BITS * spread) & (support > fewest) & (support < rows):
             dispersion = tallies.dispersions[code]
             total += max(gain / spread / dispersion - WEAK_BITS, 0.0)
             if could_save(threshold * dispersion, after, support, window, rows):

@@ -1,6 +1,6 @@
 """The search for the itemsets whose share of rows differs most between a window and the rows before it.
 
-`search_itemsets` combines the items that vary most, on bit columns. `search_pairs` counts every pair, from the rows.
+`search_itemsets` combines the items that vary most, on bit columns. `search_pairs` counts all pairs of frequent items.
 """
 
 import math
@@ -14,7 +14,6 @@ from krimpstream._utils.kernel import inlined, kernel, popcount, wide
 from krimpstream.detectors.calibrated.columns import Itemset, item_columns, item_supports
 from krimpstream.detectors.calibrated.constants import (
     LARGEST_ITEMSET,
-    LONGEST_PAIRED_ROW,
     MOST_ITEMSETS,
     SEARCHED_ITEMSETS,
 )
@@ -28,6 +27,7 @@ def _breadth(size: int) -> int:
 
 
 BREADTH = np.array([_breadth(size) for size in range(LARGEST_ITEMSET + 1)])
+_LONGEST_PAIRED_ROW = BREADTH[2] // 2  # the time for a row is quadratic in its length
 _SIZE_PRICES = np.array([size_price(size) for size in range(LARGEST_ITEMSET + 1)])
 
 
@@ -65,13 +65,27 @@ def search_itemsets(rows: FlatRows, windows: list[int], least_profit: float) -> 
     return _candidates(best, codes)
 
 
-def search_pairs(rows: FlatRows, windows: list[int], least_profit: float) -> list[Candidate]:
-    """The most profitable pairs of any items, best first. The windows must ascend."""
+def frequent_items(rows: FlatRows, least_profit: float) -> Ints:
+    """The items that occur once for each bit that a pair of them must save.
+
+    A rarer item cannot earn that by changing partners alone, and the test of items finds it if its share changes.
+    """
     supports = item_supports(rows)
-    search, best = _start(rows, item_prices(supports), windows, least_profit, 2)
-    holders = FlatRows(offsets_of(supports), np.empty(len(rows.codes), np.int32))
-    _search_rows(search, rows, holders, np.zeros((4, len(supports) + 1), np.int32), best)
-    return _candidates(best, np.arange(len(supports)))
+    return np.flatnonzero(supports >= least_profit + 2 * item_prices(supports))
+
+
+def search_pairs(rows: FlatRows, codes: Ints, windows: list[int], least_profit: float) -> list[Candidate]:
+    """The most profitable pairs of these items, best first. The codes and the windows must ascend."""
+    supports = item_supports(rows)
+    ranks = np.full(len(supports), -1, np.int32)
+    ranks[codes] = np.arange(len(codes))
+    ranked = ranks[rows.codes]
+    kept = np.flatnonzero(ranked >= 0)
+    rows = FlatRows(np.searchsorted(kept, rows.offsets), ranked[kept])
+    search, best = _start(rows, item_prices(supports)[codes], windows, least_profit, 2)
+    holders = FlatRows(offsets_of(supports[codes]), np.empty(len(rows.codes), np.int32))
+    _search_rows(search, rows, holders, np.zeros((4, len(codes) + 1), np.int32), best)
+    return _candidates(best, codes)
 
 
 def _start(rows: FlatRows, prices: Floats, windows: list[int], least_profit: float, size: int) -> tuple[_Search, _Best]:
@@ -86,6 +100,8 @@ def _start(rows: FlatRows, prices: Floats, windows: list[int], least_profit: flo
 
 def _candidates(best: _Best, codes: Ints) -> list[Candidate]:
     found = np.flatnonzero(best.windows)
+    if not len(found):
+        return []
     found = found[np.argsort(-best.profits[found], kind="stable")[:MOST_ITEMSETS]]
     itemsets = [tuple(sorted(codes[members[members >= 0]].tolist())) for members in best.members[found]]
     return list(map(Candidate, itemsets, best.windows[found].tolist(), best.profits[found].tolist()))
@@ -98,15 +114,10 @@ def _ranked_columns(rows: FlatRows, supports: Ints, padding: int) -> tuple[Ints,
     codes = np.flatnonzero(spread >= max(least, 1))
     codes = codes[np.argsort(-spread[codes], kind="stable")[: BREADTH[1]]]
     columns = item_columns(rows, codes, padding)
-    later = np.flatnonzero(np.diff(spread[codes]) == 0) + 1
-    repeats = np.zeros(len(codes), bool)
-    for distance in count(1):  # such items have equal spreads, and so are near each other in the ranking
-        later = later[(later >= distance) & (spread[codes[later]] == spread[codes[later - distance]])]
-        if not len(later):
-            break
-        differing = np.bitwise_count(columns[later] ^ columns[later - distance]).sum(axis=1)
-        repeats[later[differing % rows.row_count == 0]] = True
-    order = np.argsort(repeats, kind="stable")
+    negated = columns ^ np.bitwise_or.reduce(columns, axis=0)
+    keys = list(map(min, map(np.ndarray.tobytes, columns), map(np.ndarray.tobytes, negated)))
+    first: dict[bytes, int] = {}
+    order = np.argsort([first.setdefault(key, index) < index for index, key in enumerate(keys)], kind="stable")
     return codes[order], columns[order]
 
 
@@ -155,7 +166,7 @@ def _search_rows(search: _Search, rows: FlatRows, holders: FlatRows, scratch: Co
     """For each code, count the rows shared with each higher code, and then those of the frequent pairs by window."""
     filled, shared, met, after = scratch[0], scratch[1], scratch[2], scratch[3]
     for row in range(search.rows - 1, -1, -1):
-        if rows.offsets[row + 1] - rows.offsets[row] <= LONGEST_PAIRED_ROW:
+        if rows.offsets[row + 1] - rows.offsets[row] <= _LONGEST_PAIRED_ROW:
             for position in range(rows.offsets[row], rows.offsets[row + 1]):
                 code = rows.codes[position]
                 holders.codes[holders.offsets[code] + filled[code]] = row

@@ -13,6 +13,7 @@ from krimpstream.detectors.calibrated.constants import (
     BURST_BOUNDARIES,
     BURST_ROWS,
     BURST_SCORE,
+    GROWTH_STEPS,
     MARTINGALE_ROWS,
     MARTINGALE_SHARE,
     SEARCH_PERIOD,
@@ -26,7 +27,7 @@ from krimpstream.detectors.calibrated.untimed.classifier import fit_classifier
 from krimpstream.detectors.calibrated.untimed.comparison import Comparison
 from krimpstream.detectors.calibrated.untimed.dispersion import burst_bits, itemset_dispersions, stream_dispersion
 from krimpstream.detectors.calibrated.untimed.item_windows import ItemWindows, Proposal, period_of, window_sizes
-from krimpstream.detectors.calibrated.untimed.itemset_search import BREADTH, search_itemsets, search_pairs
+from krimpstream.detectors.calibrated.untimed.itemset_search import BREADTH, frequent_items, search_itemsets, search_pairs
 from krimpstream.detectors.calibrated.untimed.martingale import martingale_bits
 from krimpstream.transactions.flat import FlatRows
 
@@ -173,8 +174,8 @@ class Monitor:
         needed = window_threshold(period, len(windows), self.rows_per_false_alarm)
         rows = self.rows(now - count, now)
         found = search_itemsets(rows, windows, needed)
-        if now % (8 * period) == 0 and np.count_nonzero(self.items.supports) > BREADTH[2]:
-            found += search_pairs(rows, windows, needed)
+        if now % (2 * GROWTH_STEPS * period) == 0 and len(codes := frequent_items(rows, needed)) > BREADTH[2]:
+            found += search_pairs(rows, codes, windows, needed)
         for window in dict.fromkeys(candidate.window for candidate in found):
             dispersion = self.measure_dispersion()
             if window >= self.shortest_window():

@@ -4,14 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from krimpstream._utils.arrays import Flags, Floats, Ints
+from krimpstream._utils.arrays import Floats, Ints, Words
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.calibrated.columns import Itemset, count_flags, itemset_flags
+from krimpstream.detectors.calibrated.columns import Itemset, count_flags, item_columns, itemset_flags
 from krimpstream.detectors.calibrated.constants import (
     DECISIVE_BITS,
     KEPT_SAVING,
     LONGEST_REASON,
     MOST_ITEMSETS,
+    TEST_ROWS,
     WEAK_BITS,
 )
 from krimpstream.detectors.calibrated.untimed.comparison import Comparison
@@ -19,6 +20,8 @@ from krimpstream.detectors.calibrated.untimed.saving import savings
 from krimpstream.detectors.results import Reason
 from krimpstream.transactions import Vocabulary
 from krimpstream.transactions.flat import FlatRows
+
+_EPSILON = float(np.finfo(np.float64).eps)
 
 
 @storable("untimed-evidence")
@@ -45,6 +48,7 @@ class Evidence(NamedTuple):
         return self._replace(after=after, stop=self.stop + rows.row_count)
 
     def reasons(self, vocabulary: Vocabulary) -> tuple[Reason, ...]:
+        """Those that hold on all rows counted and that more than a few rows bear out, or else the weightiest."""
         rows, span = self.stop - self.start, (self.start, self.stop)
         bits = savings(self.after, self.before + self.after, rows, self.before_rows + rows) * self.unexplained
         columns = self.itemsets, (self.before / self.before_rows).tolist(), self.after.tolist(), bits.tolist()
@@ -52,7 +56,9 @@ class Evidence(NamedTuple):
             Reason(vocabulary.itemset(itemset), was, count / rows, saved, span=span, count=count, expected=was * rows)
             for itemset, was, count, saved in zip(*columns, strict=True)
         ]
-        return tuple(sorted(reasons, key=lambda reason: -reason.bits))
+        kept = (bits > DECISIVE_BITS) & (np.abs(self.after - self.before * rows / self.before_rows) > TEST_ROWS / 2)
+        order = np.lexsort((-bits, ~kept))
+        return tuple(reasons[index] for index in order[: max(np.count_nonzero(kept), 1)])
 
 
 def explain(comparison: Comparison, stop: int) -> Evidence:
@@ -68,63 +74,77 @@ def _choose(comparison: Comparison) -> dict[Itemset, float]:
 
     An itemset then counts for the lesser of its saving in the rows as they are and in what is left of them.
     """
-    codes = np.unique([code for itemset in comparison.itemsets for code in itemset])
-    columns = itemset_flags(comparison.rows, [(code,) for code in codes.tolist()])
-    split, uncovered = comparison.split, comparison.flags.copy()
-    whole_bits, unexplained = np.maximum(comparison.bits, np.finfo(float).eps), np.ones(len(uncovered))
+    cover = _Cover(comparison)
+    members = np.zeros((len(comparison.itemsets), len(cover.codes)), bool)
+    for line, itemset in zip(members, comparison.itemsets, strict=True):
+        line[np.searchsorted(cover.codes, itemset)] = True
+    holding = np.array([np.bitwise_and.reduce(cover.columns[line]) for line in members])
+    uncovered, unexplained = holding.copy(), np.ones(len(holding))
+    whole_bits = np.maximum(comparison.bits, _EPSILON)
     chosen: dict[Itemset, float] = {}
     while len(chosen) < MOST_ITEMSETS:
         profits = (comparison.profits + comparison.prices) * unexplained - comparison.prices
         best = int(np.argmax(profits))
         if profits[best] < WEAK_BITS and chosen:
             break
-        itemset, flags = _bundle(comparison, comparison.itemsets[best], comparison.flags[best], codes, columns)
-        chosen.setdefault(itemset, float(unexplained[best]))
-        touched = [index for index, other in enumerate(comparison.itemsets) if not set(other).isdisjoint(itemset)]
-        uncovered[touched] &= ~flags
-        columns[np.searchsorted(codes, itemset)] &= ~flags
-        left = comparison.savings(count_flags(uncovered[touched, split:]), count_flags(uncovered[touched]))
-        unexplained[touched] = np.clip(left / whole_bits[touched], 0, unexplained[touched])
+        bundle, rows = cover.bundle(np.flatnonzero(members[best]).tolist(), holding[best])
+        chosen.setdefault(tuple(sorted(cover.codes[bundle].tolist())), float(unexplained[best]))
+        touched = np.flatnonzero(members[:, bundle].any(axis=1))
+        uncovered[touched] &= ~rows
+        cover.columns[bundle] &= ~rows
+        left = comparison.savings(*cover.counts(uncovered[touched]))
+        unexplained[touched] = np.minimum(np.maximum(left / whole_bits[touched], 0), unexplained[touched])
         unexplained[best] = 0
     return chosen
 
 
-def _bundle(
-    comparison: Comparison, itemset: Itemset, flags: Flags, codes: Ints, columns: Flags
-) -> tuple[Itemset, Flags]:
-    """Add the items that come along wherever the itemset is gained or lost, and that otherwise do not."""
-    split = comparison.split
-    after, support = np.count_nonzero(flags[split:]), np.count_nonzero(flags)
-    rose = after * comparison.count > support * comparison.window
-    high, low = (slice(split, None), slice(split)) if rose else (slice(split), slice(split, None))
-    least = KEPT_SAVING * comparison.savings(np.array([after]), np.array([support]))[0]
-    members, usual = np.searchsorted(codes, itemset), None
-    while len(itemset) < LONGEST_REASON:
-        joined, holding = columns & flags, np.count_nonzero(flags[high])
-        joined_after, joined_support = count_flags(joined[:, split:]), count_flags(joined)
-        bits = comparison.savings(joined_after, joined_support)
-        bits[np.searchsorted(codes, itemset)] = -1
-        if bits.max() < least:
-            break
-        usual = _usual_shares(columns[:, low], members) if usual is None else usual
-        shares = (joined_after if rose else joined_support - joined_after) / max(holding, 1)
-        surprising = holding * _divergence(shares, usual) > comparison.item_prices[codes] + DECISIVE_BITS
-        fitting = np.flatnonzero((bits >= least) & (usual < 1 / 2) & (shares > (1 + usual) / 2) & surprising)
-        if not len(fitting):
-            break
-        best = fitting[np.argmax(bits[fitting])]
-        itemset, flags = tuple(sorted((*itemset, int(codes[best])))), joined[best]
-    return itemset, flags
+class _Cover:
+    """The items of a comparison's itemsets, as columns of the occurrences that no reason covers yet."""
 
+    def __init__(self, comparison: Comparison) -> None:
+        self.comparison = comparison
+        self.codes = np.unique([code for itemset in comparison.itemsets for code in itemset])
+        self.columns = item_columns(comparison.rows, self.codes, padding=-comparison.split % 64)
+        self.first_word = -(-comparison.split // 64)  # of the window
 
-def _usual_shares(columns: Flags, members: Ints) -> Floats:
-    """Each item's share of all rows, or of the rows of one of the members if it goes with that one anyway."""
-    shares = (count_flags(columns) + 0.5) / (columns.shape[1] + 1)
-    beside = [count_flags(columns & columns[member]) / (columns[member].sum() + 2) for member in members]
-    return np.max([shares, *beside], axis=0)
+    def counts(self, words: Words) -> tuple[Ints, Ints]:
+        """Of each column, in the window and in all rows."""
+        counts = np.bitwise_count(words)
+        return counts[..., self.first_word :].sum(axis=-1, dtype=np.int64), counts.sum(axis=-1, dtype=np.int64)
+
+    def bundle(self, members: list[int], rows: Words) -> tuple[list[int], Words]:
+        """Add the items that come along wherever the itemset is gained or lost, and that otherwise do not."""
+        comparison, usual = self.comparison, None
+        after, support = self.counts(rows[None])
+        rose = bool(after[0] * comparison.count > support[0] * comparison.window)
+        least, holding = KEPT_SAVING * comparison.savings(after, support)[0], (after if rose else support - after)[0]
+        while len(members) < LONGEST_REASON:
+            joined = self.columns & rows
+            after, support = self.counts(joined)
+            bits, together = comparison.savings(after, support), after if rose else support - after
+            bits[members] = -1
+            if bits.max() < least:
+                break
+            usual = self._usual_shares(members, rose) if usual is None else usual
+            shares = together / max(holding, 1)
+            surprising = holding * _divergence(shares, usual) > comparison.item_prices[self.codes] + DECISIVE_BITS
+            fitting = np.flatnonzero((bits >= least) & (usual < 1 / 2) & (shares > (1 + usual) / 2) & surprising)
+            if not len(fitting):
+                break
+            best = int(fitting[np.argmax(bits[fitting])])
+            members, rows, holding = [*members, best], joined[best], together[best]
+        return members, rows
+
+    def _usual_shares(self, members: list[int], before: bool) -> Floats:
+        """Each item's share of the rows on one side, or of a member's rows if it goes with that one anyway."""
+        columns = self.columns[:, : self.first_word] if before else self.columns[:, self.first_word :]
+        rows = self.comparison.split if before else self.comparison.window
+        supports = np.bitwise_count(columns).sum(axis=1)
+        beside = np.bitwise_count(columns & columns[members, None]).sum(axis=2) / (supports[members, None] + 2)
+        return np.maximum((supports + 0.5) / (rows + 1), beside.max(axis=0))
 
 
 def _divergence(new: Any, old: Any) -> Any:
     """The extra bits a row that a share of `new` costs under a code made for `old`."""
-    new = np.clip(new, np.finfo(float).eps, 1 - np.finfo(float).eps)
+    new = np.minimum(np.maximum(new, _EPSILON), 1 - _EPSILON)
     return np.maximum(new * np.log2(new / old) + (1 - new) * np.log2((1 - new) / (1 - old)), 0)
