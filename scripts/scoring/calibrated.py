@@ -112,7 +112,9 @@ def runs_of_classes(name: str, mean_length: int, seed: int) -> list[Row]:
 
 
 def bursts(quick: bool) -> bool:
-    print("| classes of | mean run | streams of 30,000 rows | false changes | most in a stream |\n|---|--:|--:|--:|--:|")
+    print(
+        "| classes of | mean run | streams of 30,000 rows | false changes | most in a stream |\n|---|--:|--:|--:|--:|"
+    )
     met = True
     for name, length in ("led7", 5), ("led7", 20), ("led7", 50), ("pendigits", 20), ("pendigits", 50):
         counts = [len(ks.detect(runs_of_classes(name, length, seed)).changes) for seed in range(2 if quick else 20)]

@@ -52,7 +52,7 @@ def martingale_ratios(rows, longest, prior_rows=16):
     for done in range(longest):
         left, drawn = rows[: len(rows) - done], rows[len(rows) - done :]
         if done == next_fit:
-            next_fit = done + 1 + done // 3 + (len(rows) - 1) // 768
+            next_fit = done + 1 + done // 4 + (len(rows) - 1) // 1024
             scores = {code: _score(code, left, drawn, prior_rows) for code in codes}
         for level, temperature in enumerate((1, 2, 4)):
             weights = [exp(sum(scores[code] for code in row) / temperature) for row in left]

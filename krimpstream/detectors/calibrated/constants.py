@@ -2,7 +2,7 @@
 
 # Both engines
 
-TABLE_ROWS = 1024  # a segment's code table is built from this many rows; more take longer and add few patterns
+TABLE_ROWS = 1024  # enough for the shares of common patterns: a code table is built from, or a martingale ranks, these
 KEPT_ALERTS = 1000  # alerts and unread news that a long-running detector holds, so that its memory is bounded
 
 # Streams without times
@@ -11,25 +11,22 @@ KEPT_ALERTS = 1000  # alerts and unread news that a long-running detector holds,
 TEST_ROWS = 8  # rows between two tests, and the shortest window: fewer rows can hardly reach a threshold
 GROWTH_STEPS = 4  # costly work on n rows is redone after n / 4 more: a constant cost a row, and a quarter more delay
 MARTINGALE_SHARE = 0.05  # of the false alarms allowed; small, since this test uses up its share and the others do not
-SEARCH_ROWS = 128  # the shortest window and period of the itemset search, which costs as much as reading 100s of rows
-SEARCH_PERIOD = 1024  # its longest period, and so the most delay that it adds
-SEARCHED_ITEMSETS = 3500  # of each size; their number sets how many of the most varying items are combined
-LARGEST_ITEMSET = 5  # that is searched for; a larger one shows in its subsets
-LONGEST_PAIRED_ROW = 48  # longer rows are left out of the search of all pairs, whose time is quadratic in their length
-MARTINGALE_ROWS = 768  # the fewest rows that the martingale ranks: enough for the shares of common items
 PRIOR_ROWS = 16.0  # the weight of the martingale's first guess of an item's share: about the rows of a plain change
 TEMPERATURES = 3  # items that go together count twice in its scores, so these are also tried halved and quartered
-SCREEN_GROWTH = 1.15  # of the screen's level after a vain martingale; slow enough for a real change to pass again
-SCREEN_TESTS = 200  # the level then falls so that about one test in this many runs the martingale, which is costly
+SCREEN_TESTS = 512  # about one test of items in this many runs the martingale in vain; it costs as much as they all do
+SEARCH_ROWS = 128  # the shortest window and period of the itemset search, which costs as much as reading 100s of rows
+SEARCH_PERIOD = 2048  # its longest period, and so the most delay that it adds
+SEARCHED_ITEMSETS = 3500  # of each size; their number sets how many of the most varying items are combined
+LARGEST_ITEMSET = 5  # that is searched for; a larger one shows in its subsets
 
 # Evidence, in bits
-WEAK_BITS = 3.0  # odds of 8 to 1: enough to add a reason, or an item to the screen, where nothing else rests on it
-DECISIVE_BITS = 9.0  # odds of 500 to 1: one shape, regime or change point is then preferred to another
-NEGLIGIBLE_BITS = 12.0  # an alternative this far behind weighs under 1/4000 and is dropped, to save time
+WEAK_BITS = 3.0  # odds of 8 to 1: enough to add an item to the screen, or to try a reason, where nothing rests on it
+DECISIVE_BITS = 9.0  # odds of 500 to 1: one shape, regime or change point is then preferred, and the other dropped
 
 # Bursts
 BURST_ROWS = 64  # the longest mean length of runs of like rows that is taken for bursts rather than segments
-BURST_BOUNDARIES = 6  # this many segments in a row that average under twice that length are taken for bursts
+BURST_REACH = 4  # mean lengths of a burst after which 2% of the likeness of rows is left, so none is sought further
+BURST_BOUNDARIES = 6  # this many segments in a row that average under twice `BURST_ROWS` are taken for bursts
 BURST_SCORE = 4.0  # standard errors by which a stream or an itemset must be overdispersed to count as such
 BATCH_ROWS = 32  # the shortest batch whose counts measure dispersion: one machine word of flags
 PRIOR_BATCHES = 4  # the weight of the stream's dispersion in an itemset's, which a rare itemset cannot measure
@@ -38,11 +35,11 @@ PRIOR_FREEDOM = 24  # the degrees of freedom of the stream's dispersion, which i
 # Following a change
 PLAIN_RISE = 0.35  # a change that shows in this share of the rows at once is not the start of a ramp
 SHORTEST_RAMP = 64  # rows; anything quicker is called abrupt
-PATIENCE = 2  # a faint step is followed for this many times the rows that it took to notice, in case it is a ramp
-LEAST_PATIENCE = 1536  # rows, for a ramp that was noticed early by luck
 LONGEST_RAMP = 64  # histories; the rows' times are kept from a ramp's start, so this bounds memory
+PATIENCE_ROWS = 1536  # a faint step is followed for at least these, in case it is a ramp that was noticed early
 SHAPE_BLOCKS = 40  # ramps start and end at the edges of this many blocks; time grows with the cube
-GRID_POINTS = 512  # change points tried in one pass, and points kept of a trace: finer than either is ever known
+GRID_POINTS = 128  # change points tried in one pass: each pass then narrows the range about twentyfold
+STEPS_PER_BIT = 16  # the classifier's weights are rounded to integers, which add up the same on every machine
 
 # Explaining
 MOST_ITEMSETS = 24  # carried from one comparison to the next, and given as reasons: more than anyone reads

@@ -127,9 +127,6 @@ class CalibratedStreamKrimp(Detector):
         regime, rows = self._untimed.open_segment()
         return regime, self._code_table(rows)
 
-    def _pending_change(self) -> Change | None:
-        return self._untimed.pending_change(self._vocabulary)
-
     def _counters(self) -> dict[str, float]:
         return self._untimed.counters()
 

@@ -11,8 +11,8 @@ from krimpstream.detectors.calibrated.columns import Itemset, item_supports
 from krimpstream.detectors.calibrated.constants import (
     DECISIVE_BITS,
     KEPT_REGIMES,
-    SAMPLE_OCCURRENCES,
     REGIME_ROWS,
+    SAMPLE_OCCURRENCES,
     TEST_ROWS,
 )
 from krimpstream.detectors.calibrated.history import History, packed
@@ -53,16 +53,16 @@ class Regimes:
         self.count = 0
         self.past_reasons: list[Itemset] = []  # the latest first
 
-    def identify(self, rows: FlatRows, stream_dispersion: float) -> int:
-        """The number of a regime that `rows` cannot be told from, else a new one. Never that of the segment before."""
+    def identify(self, rows: FlatRows, stream_dispersion: float, *, may_go_on: bool = False) -> int:
+        """The number of a regime that `rows` cannot be told from, else a new one. The latest only if it `may_go_on`."""
         if not rows.row_count:
             return self.count
         supports = item_supports(rows)
         number, least = self.count, DECISIVE_BITS
-        for regime in self.known[:-1]:
+        for regime in self.known if may_go_on else self.known[:-1]:
             old = regime.rows
             # Single items are quick to compare, and rule out most regimes even if they are burstier than the stream.
-            if _item_profit(old, supports, rows.row_count) < 4 * stream_dispersion * DECISIVE_BITS:
+            if _item_profit(old, supports, rows.row_count) < 2 * stream_dispersion * DECISIVE_BITS:
                 comparison = Comparison.of(old, rows, stream_dispersion, self.past_reasons)
                 if self._profit(comparison) < least and (profit := self._profit(comparison.searched())) < least:
                     number, least = regime.number, profit
@@ -82,7 +82,7 @@ class Regimes:
         return np.concatenate([named, *(regime.rows.codes for regime in self.known)])
 
     def _profit(self, comparison: Comparison) -> float:
-        """The best profit of an itemset in telling two samples apart. A past reason costs only its place in the list."""
+        """The best profit of an itemset in telling two samples apart. A past reason costs only its index."""
         named = np.array([itemset in self.past_reasons for itemset in comparison.itemsets], bool)
         refund = np.maximum(comparison.prices - math.log2(len(self.past_reasons) + 1), 0)
         return float((comparison.profits + named * refund).max(initial=0))
@@ -94,4 +94,4 @@ def _item_profit(old: FlatRows, new_supports: Ints, new_count: int) -> float:
     supports += after
     codes = np.flatnonzero(supports)
     bits = savings(after[codes], supports[codes], new_count, old.row_count + new_count)
-    return float((bits - item_prices(supports)[codes]).max(initial=-np.inf))
+    return float((bits - item_prices(supports, codes)).max(initial=-np.inf))

@@ -20,7 +20,6 @@ def untimed_fields(state: State) -> State:
     _restore_monitor(engine._monitor, state.pop("_watch"))
     engine._pending, engine._regimes = state.pop("_suspect"), state.pop("_regimes")
     engine._steady_from = state.pop("_steady_from")
-    engine._last_row = state["_changes"][-1].row if state["_changes"] else 0
     return {**state, "_untimed": engine}
 
 

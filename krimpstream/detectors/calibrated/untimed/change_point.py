@@ -7,7 +7,7 @@ import numpy as np
 
 from krimpstream._utils.arrays import Flags, Floats, Ints
 from krimpstream._utils.kernel import kernel
-from krimpstream.detectors.calibrated.constants import GRID_POINTS, NEGLIGIBLE_BITS, SHORTEST_RAMP, WEAK_BITS
+from krimpstream.detectors.calibrated.constants import DECISIVE_BITS, GRID_POINTS, SHORTEST_RAMP, WEAK_BITS
 from krimpstream.detectors.calibrated.untimed.comparison import Comparison
 
 
@@ -35,18 +35,19 @@ def located(comparison: Comparison) -> Comparison:
 
 
 def best_split(comparison: Comparison) -> int:
-    """Each pass tries a grid of splits, and the next a finer grid over the likely ones."""
-    earliest, latest = 1, comparison.count - 1
-    if latest > GRID_POINTS // 4:  # evenly in the logarithm of the window, since most changes are recent
-        windows = np.geomspace(1, latest, GRID_POINTS // 4).round().astype(np.int64)
-        splits = np.unique([*(comparison.count - windows), *windows[::4], comparison.split])
+    """Each pass tries a grid of splits, and the next a finer grid over the likely ones, while these get fewer."""
+    count = comparison.count
+    windows = np.geomspace(1, count - 1, GRID_POINTS).round().astype(np.int64)  # most changes are recent
+    splits, even = np.unique([*(count - windows), *windows[::2], comparison.split]), False
+    while True:
         profile = split_profile(comparison, splits)
-        likely = np.flatnonzero(profile > profile.max() - 2 * NEGLIGIBLE_BITS)
+        likely = np.flatnonzero(profile > profile.max() - 2 * DECISIVE_BITS)
         earliest, latest = splits[max(likely[0] - 2, 0)], splits[min(likely[-1] + 2, len(splits) - 1)]
-    splits = np.arange(earliest, latest + 1, (latest - earliest) // GRID_POINTS + 1)
-    profile = split_profile(comparison, splits)
-    weights = np.cumsum(np.exp2(profile - profile.max()))
-    return int(splits[np.searchsorted(weights, weights[-1] / 2)])
+        finer = np.arange(earliest, latest + 1, (latest - earliest) // GRID_POINTS + 1)
+        if len(splits) > splits[-1] - splits[0] or (even and 2 * (latest - earliest) > splits[-1] - splits[0]):
+            weights = np.cumsum(np.exp2(profile - profile.max()))
+            return int(splits[np.searchsorted(weights, weights[-1] / 2)])
+        splits, even = finer, True
 
 
 def split_profile(comparison: Comparison, splits: Ints) -> Floats:
@@ -87,7 +88,7 @@ def _add_profits(
             parts = terms[window] - terms[after] - terms[window - after]
             parts += terms[split] - terms[before] - terms[split - before]
             profit = (whole - parts) / dispersion - costs[itemset, index]
-            if profit > NEGLIGIBLE_BITS:
+            if profit > DECISIVE_BITS:
                 profile[index] += profit * dispersion
-            elif profit > -NEGLIGIBLE_BITS:
+            elif profit > -DECISIVE_BITS:
                 profile[index] += math.log2(1 + 2.0**profit) * dispersion

@@ -7,11 +7,9 @@ import numpy as np
 from krimpstream._utils.arrays import Flags, Ints
 from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.columns import Itemset, itemset_flags
-from krimpstream.detectors.calibrated.constants import TEST_ROWS
+from krimpstream.detectors.calibrated.constants import STEPS_PER_BIT, TEST_ROWS
 from krimpstream.detectors.calibrated.untimed.comparison import Comparison
 from krimpstream.transactions.flat import FlatRows
-
-_STEPS_PER_BIT = 16  # weights are integers, which add up the same on every machine
 
 
 @storable("untimed-classifier")
@@ -38,8 +36,8 @@ def fit_classifier(comparison: Comparison) -> Fit:
     Each row is labelled as if it had been left out of the fit; else the labels would show a step at any split.
     """
     belief = np.exp2(-np.logaddexp2(0, min(comparison.best_profit, 0) - comparison.profits))
-    used = np.flatnonzero(_STEPS_PER_BIT * belief > 1 / 2)
-    split, window, scale = comparison.split, comparison.window, _STEPS_PER_BIT * belief[used]
+    used = np.flatnonzero(STEPS_PER_BIT * belief > 1 / 2)
+    split, window, scale = comparison.split, comparison.window, STEPS_PER_BIT * belief[used]
     after, before = comparison.after[used], (comparison.supports - comparison.after)[used]
 
     def evidence(present: int, old: int, new: int) -> Ints:

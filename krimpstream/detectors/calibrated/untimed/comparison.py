@@ -8,7 +8,7 @@ import numpy as np
 
 from krimpstream._utils.arrays import Floats, Ints
 from krimpstream.detectors.calibrated.columns import Itemset, count_flags, item_supports, itemset_flags
-from krimpstream.detectors.calibrated.constants import MOST_ITEMSETS, NEGLIGIBLE_BITS
+from krimpstream.detectors.calibrated.constants import DECISIVE_BITS, MOST_ITEMSETS
 from krimpstream.detectors.calibrated.untimed.dispersion import discounted, itemset_dispersions
 from krimpstream.detectors.calibrated.untimed.itemset_search import BREADTH, search_itemsets
 from krimpstream.detectors.calibrated.untimed.saving import item_prices, savings, size_price
@@ -66,7 +66,7 @@ class Comparison:
     def best_itemsets(self) -> list[Itemset]:
         """The itemsets that profit most, to be carried over to a related comparison."""
         best = np.argsort(-self.profits, kind="stable")[:MOST_ITEMSETS]
-        return _diverse([self.itemsets[index] for index in best if self.profits[index] > -NEGLIGIBLE_BITS])
+        return _diverse([self.itemsets[index] for index in best if self.profits[index] > -DECISIVE_BITS])
 
     def moved_to(self, split: int) -> "Comparison":
         if split == self.split:
@@ -84,7 +84,7 @@ class Comparison:
         after = np.bincount(self.rows.codes[self.rows.offsets[self.split] :], minlength=len(supports))
         bits = self.savings(after[codes], supports[codes])
         profits = (bits if known is None else bits / known[codes]) - self.item_prices[codes]
-        hopeful = np.flatnonzero(profits > -NEGLIGIBLE_BITS)
+        hopeful = np.flatnonzero(profits > -DECISIVE_BITS)
         best = hopeful[np.argsort(-profits[hopeful], kind="stable")[: BREADTH[1]]]
         return [(code,) for code in codes[best].tolist()]
 

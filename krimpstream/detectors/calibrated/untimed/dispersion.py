@@ -12,6 +12,7 @@ from krimpstream._utils.arrays import Codes, Flags, Floats, Ints
 from krimpstream._utils.kernel import kernel
 from krimpstream.detectors.calibrated.constants import (
     BATCH_ROWS,
+    BURST_REACH,
     BURST_ROWS,
     BURST_SCORE,
     PRIOR_BATCHES,
@@ -20,7 +21,7 @@ from krimpstream.detectors.calibrated.constants import (
 from krimpstream.detectors.calibrated.untimed.saving import BITS_PER_NAT
 from krimpstream.transactions.flat import FlatRows
 
-LAGS = 1 << np.arange((4 * BURST_ROWS).bit_length())  # after four mean lengths, 2% of the likeness is left
+LAGS = 1 << np.arange((BURST_REACH * BURST_ROWS).bit_length())
 
 
 def stream_dispersion(rows: FlatRows, change_points: list[int], score: float = BURST_SCORE) -> float:
@@ -30,8 +31,9 @@ def stream_dispersion(rows: FlatRows, change_points: list[int], score: float = B
     """
     starts = np.array([0, *change_points], np.int64)
     segment_start = starts[np.searchsorted(starts, np.arange(rows.row_count), "right") - 1]
-    near = likeness(rows, segment_start, LAGS[:5:2])
-    if not any(_is_positive(near[0] - far, score) for far in near[1:]):
+    nearest, second, *far = likeness(rows, segment_start, np.array([1, 2, BATCH_ROWS // 2, BATCH_ROWS]))
+    usual = np.where(np.isnan(far[1]), far[0], sum(far) / 2)
+    if not any(_is_positive(near - usual, score) for near in (nearest, (nearest + second) / 2)):
         return 1.0
     drops = -np.diff(likeness(rows, segment_start, LAGS), axis=0)
     measured = (~np.isnan(drops)).sum(axis=1)
@@ -86,8 +88,8 @@ def itemset_dispersions(flags: Flags, split: int, stream: float) -> tuple[Floats
     margin = min(window, split) // 2
     parts = [_batch_counts(flags[:, : split - margin]), _batch_counts(flags[:, split + margin :])]
     dispersions, freedom = np.full(len(flags), stream), np.zeros(len(flags))
-    batch, fewest = BATCH_ROWS, 2 * PRIOR_BATCHES
-    while batch == BATCH_ROWS or (batch <= max(window, 4 * stream) and sum(part.shape[1] for part in parts) > fewest):
+    batch, longest, fewest = BATCH_ROWS, max(window, BURST_REACH * stream), 2 * PRIOR_BATCHES
+    while batch == BATCH_ROWS or (batch <= longest and sum(part.shape[1] for part in parts) > fewest):
         measured, pairs = _allan_ratio(parts, batch)
         if stream == 1:  # the ratio of independent rows has a mean of 1 and a variance of 3 / pairs
             taken = (pairs >= fewest) & (measured > 1 + BURST_SCORE * np.sqrt(3 / np.maximum(pairs, 1)))

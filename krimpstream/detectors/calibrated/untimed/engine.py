@@ -12,9 +12,17 @@ import numpy as np
 
 from krimpstream._utils.arrays import Codes
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.calibrated.columns import Itemset
-from krimpstream.detectors.calibrated.constants import BURST_ROWS, PLAIN_RISE, SEARCH_PERIOD, SEARCH_ROWS, TEST_ROWS
-from krimpstream.detectors.calibrated.regimes import Regimes
+from krimpstream.detectors.calibrated.columns import itemset_flags
+from krimpstream.detectors.calibrated.constants import (
+    BURST_ROWS,
+    GROWTH_STEPS,
+    PLAIN_RISE,
+    SEARCH_PERIOD,
+    SEARCH_ROWS,
+    TABLE_ROWS,
+    TEST_ROWS,
+)
+from krimpstream.detectors.calibrated.regimes import Regimes, sample
 from krimpstream.detectors.calibrated.untimed.change_point import refined
 from krimpstream.detectors.calibrated.untimed.comparison import Comparison
 from krimpstream.detectors.calibrated.untimed.monitor import Monitor
@@ -22,7 +30,8 @@ from krimpstream.detectors.calibrated.untimed.pending_change import PendingChang
 from krimpstream.detectors.calibrated.untimed.reasons import Evidence, explain
 from krimpstream.detectors.calibrated.untimed.recount import Recounts
 from krimpstream.detectors.calibrated.untimed.saving import saving_per_row
-from krimpstream.detectors.results import Alert, Change, Segment, Segmentation
+from krimpstream.detectors.protocol import KEPT_CHANGES
+from krimpstream.detectors.results import Alert, Change, Reason, Segment, Segmentation
 from krimpstream.transactions import Vocabulary
 from krimpstream.transactions.flat import FlatRows
 
@@ -38,14 +47,26 @@ class Settled(NamedTuple):
     rows: FlatRows
 
 
-@storable("untimed-withheld")
-class Withheld(NamedTuple):
-    """A change whose shape is known, but which may yet turn out to be the end of a burst."""
+@storable("untimed-closed")
+class Closed(NamedTuple):
+    """A change whose shape is known, with the rows before it and the stream's dispersion at the time."""
 
     change: Change
     before: FlatRows
-    itemsets: list[Itemset]
+    evidence: Evidence
     dispersion: float
+    replaces_last: bool = False  # it is a ramp, of which the change before was only the beginning
+
+    def begins(self, start: int, end: int, ramp: Comparison) -> bool:
+        """Whether a later ramp starts soon after this change, and moves its itemsets on at about its pace."""
+        change, itemsets, length = self.change, self.evidence.itemsets, end - start
+        if start == end or GROWTH_STEPS * (start - change.end) > length or start - change.start > length:
+            return False
+        flags = itemset_flags(ramp.rows, itemsets)
+        between, last = flags[:, : ramp.split].mean(axis=1), flags[:, ramp.split :].mean(axis=1)
+        first, after = self.evidence.shares
+        part = max(2 * (start - change.start) / length, 1 / GROWTH_STEPS)
+        return bool(np.mean(np.abs(between - first) < part * (last - between) * np.sign(after - first)) > 1 / 2)
 
 
 @storable("calibrated-untimed")
@@ -55,18 +76,19 @@ class UntimedEngine:
     `min_effect` only filters what is reported: the search goes on as if every change had been.
     """
 
-    _stored = "min_effect _monitor _pending _alert _withheld _regimes _recounts _last_row _steady_from"
+    _stored = "min_effect _monitor _pending _alert _withheld _regimes _recounts _last _replaced _steady_from"
 
     def __init__(self, history: int, rows_per_false_alarm: float, min_effect: float = 0.0) -> None:
         self.min_effect = min_effect
         self._monitor = Monitor(history, float(rows_per_false_alarm))
         self._pending: PendingChange | None = None
         self._alert: Alert | None = None  # the one that is firing
-        self._withheld: list[Withheld] = []
+        self._withheld: list[Closed] = []  # until they prove to be more than the ends of bursts
         self._regimes = Regimes()
         self._recounts = Recounts()
-        self._last_row = 0  # of the last change
-        self._steady_from = 0  # where it was complete
+        self._last: Closed | None = None  # with a sample of the rows before it
+        self._replaced: list[int] = []  # the rows of changes that proved to be the beginnings of ramps
+        self._steady_from = 0  # where the last change was complete
 
     def consume(self, rows: FlatRows, vocabulary: Vocabulary) -> list[Alert | Settled]:
         """Take the next rows, and return what they raised, settled or resolved, in order."""
@@ -85,15 +107,6 @@ class UntimedEngine:
         rows = self._monitor.rows(self._steady_from, self._monitor.now)
         return self._regimes.identify(rows, self._monitor.dispersion), rows
 
-    def pending_change(self, vocabulary: Vocabulary) -> Change | None:
-        if self._pending is None:
-            return None
-        pending, now = self._pending, self._monitor.now
-        start, end, rising = pending.as_of_now(self._monitor)
-        evidence = explain(self._compare(pending, start, end, now), now)
-        change = replace(self._change(start, end, evidence, vocabulary), ongoing=rising)
-        return change if change.bits_per_row >= self.min_effect else None
-
     def completed(
         self,
         result: Segmentation,
@@ -101,34 +114,59 @@ class UntimedEngine:
         with_origin: Callable[[Change], Change],
         code_table: Callable[[FlatRows], CodeTable],
     ) -> Segmentation:
-        """The result with hindsight: with the changes that only wait for more rows, recounted, and ranked."""
-        result = self._with_unsettled(result, with_origin, code_table)
-        until = self._monitor.now if self._pending is None else self._pending.as_of_now(self._monitor)[0]
-        reasons = self._recounts.reasons(self._monitor, until, vocabulary)
-        changes = [replace(change, reasons=reasons.get(change.row, change.reasons)) for change in result.changes]
-        savings = [sum(reason.bits for reason in change.reasons) for change in changes]
-        ranks = np.argsort(np.argsort(np.negative(savings), kind="stable")) + 1
-        changes = [replace(change, rank=rank) for change, rank in zip(changes, ranks.tolist(), strict=True)]
-        return replace(result, changes=changes, notes=result.notes + ([] if changes else self._notes()))
+        """The result with hindsight: with the changes that only wait for more rows, merged, recounted and ranked."""
+        monitor, unsettled, replaced = self._monitor, self._credible(), set(self._replaced)
+        until, steady_from = monitor.now, self._steady_from
+        if self._pending is not None:
+            until, end, rising = self._pending.as_of_now(monitor)
+            closed, _ = self._closed(self._pending, until, end, monitor.now, vocabulary)
+            change = replace(closed.change, ongoing=rising)
+            if change.reasons and (change.kind == "gradual" or self._pending.has_lasted()):
+                replaced |= {self._last_row} if closed.replaces_last else set()
+                if change.bits_per_row >= self.min_effect:
+                    unsettled, steady_from = [*unsettled, closed._replace(change=change)], change.row
+            elif change.bits_per_row >= self.min_effect:
+                result = replace(result, pending=with_origin(change))
+        changes, segments = list(result.changes), list(result.segments)
+        if unsettled:
+            regimes, start = copy.copy(self._regimes), segments.pop().start
+            for change, regime, rows in (self._settle(closed, regimes) for closed in unsettled):
+                changes.append(with_origin(change))
+                segments.append(Segment(start, change.row, regime, code_table(rows)))
+                start = change.row
+            rows = monitor.rows(steady_from, monitor.now)
+            segments.append(Segment(start, monitor.now, regimes.identify(rows, monitor.dispersion), code_table(rows)))
+        for index in reversed([index for index, change in enumerate(changes) if change.row in replaced]):
+            segments[index : index + 2] = [replace(segments[index], end=segments[index + 1].end)]
+            del changes[index]
+        changes = _ranked(changes, self._recounts.reasons(monitor, until, vocabulary))
+        return replace(
+            result, changes=changes, segments=segments, notes=result.notes + ([] if changes else self._notes())
+        )
 
     def counters(self) -> dict[str, float]:
         return {"burstiness": self._monitor.dispersion}
 
     def earliest_change(self) -> int:
-        rows = [self._monitor.oldest, *(withheld.change.row for withheld in self._withheld)]
+        rows = [self._monitor.oldest, *(closed.change.row for closed in self._withheld)]
         return min(rows if self._pending is None else [*rows, int(self._pending.trace.rows[0])])
 
     def rows_to_next_decision(self) -> int:
         return TEST_ROWS - self._monitor.now % TEST_ROWS
 
     def codes_in_use(self) -> Codes:
-        rows = [self._monitor.rows(0, self._monitor.now), *(withheld.before for withheld in self._withheld)]
-        itemsets = [*self._recounts.itemsets, *(each for withheld in self._withheld for each in withheld.itemsets)]
+        closed = [*self._withheld, *filter(None, [self._last])]
+        rows = [self._monitor.rows(0, self._monitor.now), *(each.before for each in closed)]
+        itemsets = [*self._recounts.itemsets, *(itemset for each in closed for itemset in each.evidence.itemsets)]
         if self._pending is not None:
             rows.append(self._pending.before)
             itemsets += [*self._pending.itemsets, *self._pending.classifier.itemsets]
         named = np.array([code for itemset in itemsets for code in itemset], np.int32)
         return np.concatenate([named, self._regimes.codes(), *(part.codes for part in rows)])
+
+    @property
+    def _last_row(self) -> int:
+        return self._steady_from if self._last is None else self._last.change.row
 
     def _step(self, vocabulary: Vocabulary) -> list[Alert | Settled]:
         """Test rows up to the next one at which there is something to do, and do it."""
@@ -157,9 +195,9 @@ class UntimedEngine:
             if self._pending.absorbs(monitor, self._steady_from, alarm):
                 monitor.restart(row)
                 return []
-            last_row = self._last_row
+            last = self._last
             news = self._close(self._pending, row, vocabulary)
-            if self._last_row == last_row:  # the alarm was raised against rows that are now dismissed
+            if self._last is last:  # the alarm was raised against rows that are now dismissed
                 return news
         self._pending = PendingChange(alarm, monitor.now)
         monitor.restart(row)
@@ -183,18 +221,42 @@ class UntimedEngine:
         """Make the pending change a change, on the rows up to `until`, unless the stream has since proved burstier."""
         monitor, start, end = self._monitor, pending.start, pending.end
         burstier = monitor.measure_dispersion() > 2 * pending.stream_dispersion
-        comparison = self._compare(pending, start, end, until)
-        evidence = explain(comparison, until)
-        if not evidence.itemsets or (burstier and comparison.best_profit < monitor.highest_threshold):
+        closed, profit = self._closed(pending, start, end, until, vocabulary)
+        if not closed.evidence.itemsets or (burstier and profit < monitor.highest_threshold):
             return self._dismiss(pending)
-        change = self._change(start, end, evidence, vocabulary)
         self._recounts.finish(monitor, start, vocabulary)
-        self._recounts.begin(change.row, evidence, self._reference_start(start), start)
-        before = comparison.rows.span(0, comparison.split)
-        self._withheld.append(Withheld(change, before, evidence.itemsets, monitor.dispersion))
+        reference_start = start if closed.replaces_last else self._reference_start(start)
+        self._recounts.begin(closed.change.row, closed.evidence, reference_start, start)
+        self._withheld.append(closed)
+        if closed.replaces_last:
+            self._replaced = [*self._replaced, self._last_row][-KEPT_CHANGES:]
+        self._last = closed._replace(before=sample(closed.before, TABLE_ROWS))
         # The end of a ramp is only an estimate, and its last traces must not pass for a change of their own.
-        self._last_row, self._steady_from = change.row, end + min(end - start, 2 * (until - end)) // 4
+        self._steady_from = end + min(end - start, 2 * (until - end)) // GROWTH_STEPS
         return self._end_pending()
+
+    def _closed(
+        self, pending: PendingChange, start: int, end: int, until: int, vocabulary: Vocabulary
+    ) -> tuple[Closed, float]:
+        """The pending change in this shape, and its best profit. A ramp under way is counted on its last quarter."""
+        monitor, before, replaces_last = self._monitor, self._reference(pending, start), False
+        after = monitor.rows(min(end, until - max((until - start) // GROWTH_STEPS, 1)), until)
+        comparison = Comparison.of(before, after, monitor.dispersion, pending.itemsets)
+        if self._last is not None and self._last.begins(start, end, comparison):
+            start, before, replaces_last = self._last.change.start, self._last.before, True
+            comparison = Comparison.of(before, after, monitor.dispersion, pending.itemsets)
+        comparison = comparison.searched()
+        evidence = explain(comparison, until)
+        change = Change(
+            row=(start + end + 1) // 2,
+            detected_at=monitor.now - 1,
+            kind="gradual" if start < end else "abrupt",
+            start=start,
+            end=end,
+            bits_per_row=evidence.bits_per_row,
+            reasons=evidence.reasons(vocabulary),
+        )
+        return Closed(change, before, evidence, monitor.dispersion, replaces_last), comparison.best_profit
 
     def _release(self) -> list[Settled]:
         """Report the withheld changes once changes prove rarer than the ends of bursts, or drop them if not."""
@@ -206,37 +268,17 @@ class UntimedEngine:
             return []
         monitor.measure_dispersion()
         credible, self._withheld = self._credible(), []
-        return [self._settle(withheld, self._regimes) for withheld in credible]
+        return [self._settle(closed, self._regimes) for closed in credible]
 
-    def _credible(self) -> list[Withheld]:
+    def _credible(self) -> list[Closed]:
         """The withheld changes, but for the too small and those found before the stream proved much burstier."""
-        large = [withheld for withheld in self._withheld if withheld.change.bits_per_row >= self.min_effect]
-        return [withheld for withheld in large if self._monitor.dispersion <= 2 * withheld.dispersion]
+        large = [closed for closed in self._withheld if closed.change.bits_per_row >= self.min_effect]
+        return [closed for closed in large if self._monitor.dispersion <= 2 * closed.dispersion]
 
-    def _settle(self, withheld: Withheld, regimes: Regimes) -> Settled:
-        regime = regimes.identify(withheld.before, self._monitor.dispersion)
-        regimes.remember(regime, withheld.before, withheld.itemsets)
-        return Settled(replace(withheld.change, detected_at=self._monitor.now - 1), regime, withheld.before)
-
-    def _with_unsettled(
-        self, result: Segmentation, with_origin: Callable[[Change], Change], code_table: Callable[[FlatRows], CodeTable]
-    ) -> Segmentation:
-        """Add the withheld changes, and a pending ramp: it is a change already, and only its end is open."""
-        monitor, unsettled, ramp, steady_from = self._monitor, self._credible(), result.pending, self._steady_from
-        if ramp is not None and ramp.kind == "gradual" and self._pending is not None:
-            unsettled.append(Withheld(ramp, self._reference(self._pending, ramp.start), [], monitor.dispersion))
-            result, steady_from = replace(result, pending=None), ramp.row
-        if not unsettled:
-            return result
-        regimes, changes, (*segments, last) = copy.copy(self._regimes), list(result.changes), result.segments
-        start = last.start
-        for change, regime, rows in (self._settle(withheld, regimes) for withheld in unsettled):
-            changes.append(with_origin(change))
-            segments.append(Segment(start, change.row, regime, code_table(rows)))
-            start = change.row
-        rows = monitor.rows(steady_from, monitor.now)
-        segments.append(Segment(start, last.end, regimes.identify(rows, monitor.dispersion), code_table(rows)))
-        return replace(result, changes=changes, segments=segments)
+    def _settle(self, closed: Closed, regimes: Regimes) -> Settled:
+        regime = regimes.identify(closed.before, self._monitor.dispersion, may_go_on=closed.replaces_last)
+        regimes.remember(regime, closed.before, closed.evidence.itemsets)
+        return Settled(replace(closed.change, detected_at=self._monitor.now - 1), regime, closed.before)
 
     def _reference_start(self, start: int) -> int:
         """Where the rows to compare with begin: after the last change, or within a ramp if too few follow it."""
@@ -248,23 +290,6 @@ class UntimedEngine:
         lost = first < self._monitor.oldest and rows.row_count < pending.before.row_count
         return pending.before if lost or not rows.row_count else rows
 
-    def _compare(self, pending: PendingChange, start: int, end: int, until: int) -> Comparison:
-        """The rows before a change against those after it, or against the last quarter of a ramp under way."""
-        after = self._monitor.rows(min(end, until - max((until - start) // 4, 1)), until)
-        before = self._reference(pending, start)
-        return Comparison.of(before, after, self._monitor.dispersion, pending.itemsets).searched()
-
-    def _change(self, start: int, end: int, evidence: Evidence, vocabulary: Vocabulary) -> Change:
-        return Change(
-            row=(start + end + 1) // 2,
-            detected_at=self._monitor.now - 1,
-            kind="gradual" if start < end else "abrupt",
-            start=start,
-            end=end,
-            bits_per_row=evidence.bits_per_row,
-            reasons=evidence.reasons(vocabulary),
-        )
-
     def _notes(self) -> list[str]:
         """A warning if the stream is shorter than a plain change in its middle needs to pass the threshold."""
         needed = 2 ** math.ceil(math.log2(self._monitor.highest_threshold / saving_per_row(PLAIN_RISE)))
@@ -274,3 +299,11 @@ class UntimedEngine:
             f"Too few rows to tell whether anything changed: {self._monitor.now:,}. It takes about {needed:,} to find "
             f"even a new item in {PLAIN_RISE:.0%} of the later rows, and thousands to find a faint change."
         ]
+
+
+def _ranked(changes: list[Change], recounted: dict[int, tuple[Reason, ...]]) -> list[Change]:
+    """With their latest reasons, and ranked by the bits that these save."""
+    changes = [replace(change, reasons=recounted.get(change.row, change.reasons)) for change in changes]
+    savings = [sum(reason.bits for reason in change.reasons) for change in changes]
+    ranks = np.argsort(np.argsort(np.negative(savings), kind="stable")) + 1
+    return [replace(change, rank=rank) for change, rank in zip(changes, ranks.tolist(), strict=True)]

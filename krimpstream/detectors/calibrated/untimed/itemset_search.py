@@ -57,7 +57,7 @@ def search_itemsets(rows: FlatRows, windows: list[int], least_profit: float) -> 
     supports = item_supports(rows)
     padding = (windows[0] - rows.row_count) % 64
     codes, columns = _ranked_columns(rows, supports, padding)
-    search, best = _start(rows, item_prices(supports)[codes], windows, least_profit, LARGEST_ITEMSET)
+    search, best = _start(rows, item_prices(supports, codes), windows, least_profit, LARGEST_ITEMSET)
     first_words = (padding + rows.row_count - search.windows) // 64
     covered = np.full((LARGEST_ITEMSET + 1, columns.shape[1]), ~np.uint64(0))
     stack = np.zeros((3, max(LARGEST_ITEMSET + 1, len(windows))), np.int64)
@@ -82,7 +82,7 @@ def search_pairs(rows: FlatRows, codes: Ints, windows: list[int], least_profit: 
     ranked = ranks[rows.codes]
     kept = np.flatnonzero(ranked >= 0)
     rows = FlatRows(np.searchsorted(kept, rows.offsets), ranked[kept])
-    search, best = _start(rows, item_prices(supports)[codes], windows, least_profit, 2)
+    search, best = _start(rows, item_prices(supports, codes), windows, least_profit, 2)
     holders = FlatRows(offsets_of(supports[codes]), np.empty(len(rows.codes), np.int32))
     _search_rows(search, rows, holders, np.zeros((4, len(codes) + 1), np.int32), best)
     return _candidates(best, codes)

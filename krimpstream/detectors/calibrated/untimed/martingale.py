@@ -13,7 +13,7 @@ import numpy as np
 from krimpstream._utils.arrays import Codes, Floats, Ints
 from krimpstream._utils.kernel import kernel, subkernel
 from krimpstream.detectors.calibrated.columns import item_supports
-from krimpstream.detectors.calibrated.constants import MARTINGALE_ROWS, NEGLIGIBLE_BITS, PRIOR_ROWS, TEMPERATURES
+from krimpstream.detectors.calibrated.constants import DECISIVE_BITS, GROWTH_STEPS, PRIOR_ROWS, TABLE_ROWS, TEMPERATURES
 from krimpstream.transactions.flat import FlatRows
 
 _LEAST_EXPONENT = math.log(np.finfo(np.float64).tiny) / 2**TEMPERATURES  # no weight underflows when it is squared
@@ -43,14 +43,14 @@ def _draw_backwards(
     bits: Floats,
     ratios: Floats,
 ) -> None:
-    """Fill `ratios`, the best temperature's after each row. `weights[0]` is by row, and `weights[1]` its running sum."""
+    """Fill `ratios`, the best temperature's after each row. `weights[0]` is by row, `weights[1]` its running sum."""
     count = len(rows.offsets) - 1
     next_fit = 0
     for done in range(len(ratios)):
         row = count - 1 - done
         if done == next_fit:
-            # Refitting scans all rows left, so it waits until a third more are drawn, and longer if they are many.
-            next_fit = done + 1 + done // 3 + (count - 1) // MARTINGALE_ROWS
+            # Refitting scans all rows left, so it waits until a quarter more are drawn, and longer if they are many.
+            next_fit = done + 1 + done // GROWTH_STEPS + (count - 1) // TABLE_ROWS
             _score_items(present, supports, drawn, done, count, scratch[0], scratch[1])
             _weigh_rows(rows, row + 1, scratch[0], weights)
         best = -np.inf
@@ -58,7 +58,7 @@ def _draw_backwards(
             bits[level] += math.log2(weights[0, level, row] * (row + 1) / weights[1, level, row])
             best = max(best, bits[level])
         ratios[done] = best - math.log2(TEMPERATURES)
-        if best < -NEGLIGIBLE_BITS:
+        if best < -DECISIVE_BITS:
             return
         for position in range(rows.offsets[row], rows.offsets[row + 1]):
             drawn[rows.codes[position]] += 1

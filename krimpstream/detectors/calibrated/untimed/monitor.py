@@ -1,7 +1,8 @@
 """Did it change? Three tests of a segment's latest rows, each against a threshold in bits.
 
 A test that stands for r rows gets the threshold log2(rows_per_false_alarm / r). The shares of all tests add up to the
-rows that pass, so if b bits have a chance of 2^-b, false alarms come once in `rows_per_false_alarm` rows.
+rows that pass. For the martingale, b bits have a chance of 2^-b at most. For the other two tests that is an
+approximation, so the rate of false alarms is measured: see `promise` in scripts/scoring/calibrated.py.
 """
 
 import math
@@ -14,10 +15,10 @@ from krimpstream.detectors.calibrated.constants import (
     BURST_ROWS,
     BURST_SCORE,
     GROWTH_STEPS,
-    MARTINGALE_ROWS,
     MARTINGALE_SHARE,
     SEARCH_PERIOD,
     SEARCH_ROWS,
+    TABLE_ROWS,
     TEST_ROWS,
     WEAK_BITS,
 )
@@ -27,11 +28,16 @@ from krimpstream.detectors.calibrated.untimed.classifier import fit_classifier
 from krimpstream.detectors.calibrated.untimed.comparison import Comparison
 from krimpstream.detectors.calibrated.untimed.dispersion import burst_bits, itemset_dispersions, stream_dispersion
 from krimpstream.detectors.calibrated.untimed.item_windows import ItemWindows, Proposal, period_of, window_sizes
-from krimpstream.detectors.calibrated.untimed.itemset_search import BREADTH, frequent_items, search_itemsets, search_pairs
+from krimpstream.detectors.calibrated.untimed.itemset_search import (
+    BREADTH,
+    frequent_items,
+    search_itemsets,
+    search_pairs,
+)
 from krimpstream.detectors.calibrated.untimed.martingale import martingale_bits
 from krimpstream.transactions.flat import FlatRows
 
-_RECENT_ROWS = 4 * SEARCH_PERIOD  # dispersion is measured on these, and three searches in four stay within them
+_RECENT_ROWS = 2 * SEARCH_PERIOD  # dispersion is measured on these, and every other search stays within them
 
 
 def threshold(rows: float, rows_per_false_alarm: float) -> float:
@@ -126,7 +132,7 @@ class Monitor:
 
     def _search_period(self) -> int:
         """A quarter of the segment's length, as a power of two."""
-        quarter = max((self.now - self.items.start) // 4, SEARCH_ROWS)
+        quarter = max((self.now - self.items.start) // GROWTH_STEPS, SEARCH_ROWS)
         return min(1 << quarter.bit_length() - 1, SEARCH_PERIOD)
 
     def _check_items(self, proposal: Proposal) -> Comparison | None:
@@ -149,10 +155,11 @@ class Monitor:
             return None
         now, start = self.now, self.items.start
         if self.measure_dispersion(urgent=False) == 1:
-            period = min(now & -now, self.items.history_rows // 4)
+            period = min(now & -now, self.items.history_rows // GROWTH_STEPS)
             needed = martingale_threshold(period, self.rows_per_false_alarm)
             longest = min(2 * proposal.screen_window, now - self.floor)
-            bits, window = martingale_bits(self.rows(max(start, now - max(MARTINGALE_ROWS, 4 * longest)), now), longest)
+            first = max(start, now - max(TABLE_ROWS, GROWTH_STEPS * longest))
+            bits, window = martingale_bits(self.rows(first, now), longest)
             if bits > needed and self.measure_dispersion() == 1:
                 comparison = located(Comparison(self.rows(start, now), now - start - window, 1.0))
                 (own,), _ = itemset_dispersions(fit_classifier(comparison).labels[None], comparison.split, 1.0)
@@ -164,9 +171,9 @@ class Monitor:
     def _search(self) -> Comparison | None:
         now, period = self.now, self._search_period()
         if now % SEARCH_PERIOD == 0:  # remembered dispersions fade, so that they get measured again
-            self.items.dispersions **= 3 / 4
+            self.items.dispersions **= 1 / 2
             self.measure_dispersion(urgent=self.dispersion > 1)
-        count = now - self.items.start if now % (4 * period) == 0 else min(now - self.items.start, _RECENT_ROWS)
+        count = now - self.items.start if now % (2 * period) == 0 else min(now - self.items.start, _RECENT_ROWS)
         longest = min(count - SEARCH_ROWS // 2, now - self.floor)
         windows = [SEARCH_ROWS << level for level in range((max(longest, 0) // SEARCH_ROWS).bit_length())]
         if not windows:
@@ -174,7 +181,7 @@ class Monitor:
         needed = window_threshold(period, len(windows), self.rows_per_false_alarm)
         rows = self.rows(now - count, now)
         found = search_itemsets(rows, windows, needed)
-        if now % (2 * GROWTH_STEPS * period) == 0 and len(codes := frequent_items(rows, needed)) > BREADTH[2]:
+        if now % (GROWTH_STEPS * period) == 0 and len(codes := frequent_items(rows, needed)) > BREADTH[2]:
             found += search_pairs(rows, codes, windows, needed)
         for window in dict.fromkeys(candidate.window for candidate in found):
             dispersion = self.measure_dispersion()

@@ -1,6 +1,6 @@
 """A change that has been noticed but not settled: is it a step, a ramp, or chance?"""
 
-from enum import IntEnum
+from enum import Enum, auto
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.columns import Itemset, itemset_flags
 from krimpstream.detectors.calibrated.constants import (
     DECISIVE_BITS,
-    LEAST_PATIENCE,
+    GROWTH_STEPS,
     LONGEST_RAMP,
-    PATIENCE,
+    PATIENCE_ROWS,
     PLAIN_RISE,
     SHORTEST_RAMP,
     TEST_ROWS,
@@ -34,8 +34,8 @@ from krimpstream.detectors.calibrated.untimed.shape import (
 )
 
 
-class Verdict(IntEnum):
-    OPEN, SETTLED, DISMISSED = range(3)
+class Verdict(Enum):
+    OPEN, SETTLED, DISMISSED = auto(), auto(), auto()
 
 
 @storable("untimed-pending-change")
@@ -53,7 +53,7 @@ class PendingChange:
         self.seen_at = self.review_at = now
         self.start = self.end = self.step = now - alarm.window
         self.stream_dispersion = alarm.stream_dispersion
-        self.deadline = self.step + max(PATIENCE * alarm.window, LEAST_PATIENCE)
+        self.deadline = self.step + max(2 * alarm.window, PATIENCE_ROWS)
         self.before = sample(alarm.rows.span(0, alarm.split))  # a long ramp outlasts the history
         self.itemsets: list[Itemset] = alarm.best_itemsets()
         self.classifier, labels, self.rise = fit_classifier(alarm)
@@ -69,7 +69,8 @@ class PendingChange:
         if now > self.seen_at:
             self._follow(monitor, segment_start, now)
         verdict = self._judge(now, history_rows) if now - self.step > monitor.shortest_window() else Verdict.OPEN
-        wait = min((now - self.start) // 3, history_rows // 4, self.deadline - now if now < self.deadline else now)
+        wait = min(now - self.start, history_rows) // GROWTH_STEPS
+        wait = min(wait, self.deadline - now) if now < self.deadline else wait
         self.review_at = now + max(wait, 1) + -(now + max(wait, 1)) % TEST_ROWS
         self.trace = self.trace.thinned()
         return verdict
@@ -98,7 +99,7 @@ class PendingChange:
             same = rise_bits(trace, [first, self.step, row]) < min(later_bits, DECISIVE_BITS * self.dispersion)
         if same:
             self.trace, self.review_at = trace.thinned(), now
-            self.deadline = max(self.deadline, row + PATIENCE * alarm.window)
+            self.deadline = max(self.deadline, row + 2 * alarm.window)
             return True
         self._take_shape(own)
         self.end = min(self.end, row - 1)
@@ -113,12 +114,16 @@ class PendingChange:
         rising = start < end and (shapes.rising_bits - shapes.ramp_bits) / self.dispersion < DECISIVE_BITS
         return start, monitor.now if rising else end, rising
 
+    def has_lasted(self) -> bool:
+        """Whether the rows after the alarm have confirmed it, as of the last review."""
+        return self._later_bits(int(self.trace.rows[-1])) >= 2 * WEAK_BITS
+
     def _leads_to(self, alarm: Comparison) -> bool:
         """Whether the itemsets that raised a later alarm had, for the most part, been moving that way already."""
-        leading = np.argsort(-alarm.profits, kind="stable")[:8]
+        leading = np.flatnonzero(alarm.profits >= min(alarm.best_profit, 0))
         at_first = itemset_flags(self.before, [alarm.itemsets[index] for index in leading]).mean(axis=1)
         before, after = alarm.shares(alarm.after[leading], alarm.supports[leading])
-        went_on = (before - at_first) * np.sign(after - before) > np.abs(after - before) / 8
+        went_on = (before - at_first) * np.sign(after - before) > np.abs(after - before) / (2 * GROWTH_STEPS)
         weights = np.maximum(alarm.profits[leading], 1)
         return bool(weights[went_on].sum() > weights.sum() / 2)
 
@@ -126,7 +131,7 @@ class PendingChange:
         """Bring the trace up to `stop`, with a new classifier while enough rows from before the change are held."""
         first, stream = max(segment_start, monitor.oldest), monitor.dispersion
         self.rise = 0.0
-        wanted = min(monitor.items.history_rows // 4, self.start - int(self.trace.rows[0]))
+        wanted = min(monitor.items.history_rows // GROWTH_STEPS, self.start - int(self.trace.rows[0]))
         if self.start - first < wanted or not first < self.step < stop:
             kept = self.trace.until(stop)
             self.trace = kept.extended(self.classifier.labels(monitor.rows(int(kept.rows[-1]), stop)))
@@ -134,7 +139,7 @@ class PendingChange:
         rows = monitor.rows(first, stop)
         if self.is_gradual:  # the far end of a ramp shows best where it is heading
             before = max(rows.span(0, self.start - first), self.before, key=lambda part: part.row_count)
-            latest = monitor.rows(stop - max((stop - self.start) // 3, 1), stop)
+            latest = monitor.rows(stop - max((stop - self.start) // GROWTH_STEPS, 1), stop)
             comparison = Comparison.of(before, latest, stream, self.itemsets)
             self.classifier = fit_classifier(comparison).classifier
             labels = self.classifier.labels(rows)
@@ -161,12 +166,13 @@ class PendingChange:
             return Verdict.SETTLED if ended or now - self.start > LONGEST_RAMP * history_rows else Verdict.OPEN
         if self.rise >= PLAIN_RISE:
             return Verdict.SETTLED
-        if self._later_bits(now) < 2 * WEAK_BITS:
+        if not self.has_lasted():
             return Verdict.OPEN if now < self.deadline else Verdict.DISMISSED
         # A ramp taken for a step becomes a string of changes, so a step must beat a rising ramp, at first by far.
         lead = (shapes.rising_bits - shapes.step_bits) / self.dispersion
         needed = DECISIVE_BITS + WEAK_BITS if now < self.deadline else 2 * WEAK_BITS
-        return Verdict.SETTLED if lead > needed or now - self.step > 3 * (self.deadline - self.step) else Verdict.OPEN
+        overdue = now - self.deadline > 2 * (self.deadline - self.step)
+        return Verdict.SETTLED if lead > needed or overdue else Verdict.OPEN
 
     def _shapes(self, trace: Trace, steps: list[int]) -> Shapes:
         return fit_shapes(trace, block_edges(trace, min(self.start, self.step), steps))

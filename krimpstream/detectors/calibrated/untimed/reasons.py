@@ -37,10 +37,14 @@ class Evidence(NamedTuple):
     stop: int
 
     @property
+    def shares(self) -> tuple[Floats, Floats]:
+        return self.before / self.before_rows, self.after / (self.stop - self.start)
+
+    @property
     def bits_per_row(self) -> float:
         """What a new row costs extra under the old shares."""
         old = (self.before + 0.5) / (self.before_rows + 1)
-        return float(_divergence(self.after / (self.stop - self.start), old) @ self.unexplained)
+        return float(_divergence(self.shares[1], old) @ self.unexplained)
 
     def extended(self, rows: FlatRows) -> "Evidence":
         """With the rows that follow `stop` counted too."""
@@ -51,12 +55,12 @@ class Evidence(NamedTuple):
         """Those that hold on all rows counted and that more than a few rows bear out, or else the weightiest."""
         rows, span = self.stop - self.start, (self.start, self.stop)
         bits = savings(self.after, self.before + self.after, rows, self.before_rows + rows) * self.unexplained
-        columns = self.itemsets, (self.before / self.before_rows).tolist(), self.after.tolist(), bits.tolist()
+        columns = self.itemsets, self.shares[0].tolist(), self.after.tolist(), bits.tolist()
         reasons = [
             Reason(vocabulary.itemset(itemset), was, count / rows, saved, span=span, count=count, expected=was * rows)
             for itemset, was, count, saved in zip(*columns, strict=True)
         ]
-        kept = (bits > DECISIVE_BITS) & (np.abs(self.after - self.before * rows / self.before_rows) > TEST_ROWS / 2)
+        kept = (bits > DECISIVE_BITS) & (np.abs(self.after - self.shares[0] * rows) > TEST_ROWS / 2)
         order = np.lexsort((-bits, ~kept))
         return tuple(reasons[index] for index in order[: max(np.count_nonzero(kept), 1)])
 

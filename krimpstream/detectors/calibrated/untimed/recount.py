@@ -2,6 +2,7 @@
 
 from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.columns import Itemset
+from krimpstream.detectors.calibrated.constants import GROWTH_STEPS
 from krimpstream.detectors.calibrated.untimed.comparison import Comparison
 from krimpstream.detectors.calibrated.untimed.monitor import Monitor
 from krimpstream.detectors.calibrated.untimed.reasons import Evidence, explain
@@ -31,7 +32,7 @@ class Recounts:
 
     def keep_up(self, monitor: Monitor, until: int) -> None:
         """Count rows before they leave the history, but not the latest: the next change may be placed among them."""
-        quarter = monitor.items.history_rows // 4
+        quarter = monitor.items.history_rows // GROWTH_STEPS
         if self.evidence is not None and monitor.now - self.evidence.stop >= 2 * quarter:
             self.evidence = self._counted(self.evidence, monitor, min(until, monitor.now - quarter))
 

@@ -59,9 +59,9 @@ def _entropy(share: float) -> float:
     return -share * math.log2(share) - (1 - share) * math.log2(1 - share)
 
 
-def item_prices(supports: Ints) -> Floats:
-    """Each item's length in the standard code table."""
-    return np.log2(max(int(supports.sum()), 1) / np.maximum(supports, 1))
+def item_prices(supports: Ints, codes: Ints | slice = slice(None)) -> Floats:
+    """The items' lengths in the standard code table."""
+    return np.log2(max(int(supports.sum()), 1) / np.maximum(supports[codes], 1))
 
 
 @cache

@@ -6,7 +6,7 @@ import numpy as np
 
 from krimpstream._utils.arrays import Flags, Floats, Ints
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.calibrated.constants import GRID_POINTS, SHAPE_BLOCKS
+from krimpstream.detectors.calibrated.constants import SHAPE_BLOCKS
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -32,7 +32,8 @@ class Trace(NamedTuple):
         return Trace(rows, np.rint(np.interp(rows, *self)).astype(np.int64))
 
     def thinned(self) -> "Trace":
-        wanted = np.linspace(self.rows[0], self.rows[-1], GRID_POINTS)
+        """With no more points than shapes need: as many in a block as there are blocks."""
+        wanted = np.linspace(self.rows[0], self.rows[-1], SHAPE_BLOCKS**2)
         kept = np.unique(np.searchsorted(self.rows, wanted))
         return Trace(self.rows[kept], self.new[kept])
 
