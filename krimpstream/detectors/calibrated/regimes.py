@@ -46,20 +46,21 @@ class Regime(NamedTuple):
 class Regimes:
     """The regimes seen most recently, the latest last."""
 
-    _stored = "known count past_reasons"
+    _stored = "known count past_reasons until"
 
     def __init__(self) -> None:
         self.known: list[Regime] = []
         self.count = 0
         self.past_reasons: list[Itemset] = []  # the latest first
+        self.until = 0  # the row at which the latest regime ended
 
-    def identify(self, rows: FlatRows, stream_dispersion: float, *, may_go_on: bool = False) -> int:
-        """The number of a regime that `rows` cannot be told from, else a new one. The latest only if it `may_go_on`."""
+    def identify(self, rows: FlatRows, stream_dispersion: float) -> int:
+        """The number of a regime that `rows` cannot be told from, else a new one. Never that of the segment before."""
         if not rows.row_count:
             return self.count
         supports = item_supports(rows)
         number, least = self.count, DECISIVE_BITS
-        for regime in self.known if may_go_on else self.known[:-1]:
+        for regime in self.known[:-1]:
             old = regime.rows
             # Single items are quick to compare, and rule out most regimes even if they are burstier than the stream.
             if _item_profit(old, supports, rows.row_count) < 2 * stream_dispersion * DECISIVE_BITS:
@@ -68,13 +69,13 @@ class Regimes:
                     number, least = regime.number, profit
         return number
 
-    def remember(self, number: int, rows: FlatRows, reasons: list[Itemset]) -> None:
+    def remember(self, number: int, rows: FlatRows, reasons: list[Itemset], until: int) -> None:
         """Keep a sample of a segment that has ended, and the first of the reasons why it did."""
         earlier = [regime.rows for regime in self.known if regime.number == number]
         largest = max([*earlier, sample(rows)], key=lambda each: each.row_count)
         others = [regime for regime in self.known if regime.number != number]
         self.known = [*others, Regime(number, packed(largest))][-KEPT_REGIMES:]
-        self.count = max(self.count, number + 1)
+        self.count, self.until = max(self.count, number + 1), until
         self.past_reasons = list(dict.fromkeys([*reasons[:1], *self.past_reasons]))[:KEPT_REGIMES]
 
     def codes(self) -> Codes:

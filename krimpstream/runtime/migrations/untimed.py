@@ -51,4 +51,4 @@ def _trace(state: State) -> Trace:
 
 @migration(1, "calibrated-regimes")
 def _regimes(state: State) -> State:
-    return {"known": state["known"], "count": state["count"], "past_reasons": state["telltales"]}
+    return {"known": state["known"], "count": state["count"], "past_reasons": state["telltales"], "until": 0}

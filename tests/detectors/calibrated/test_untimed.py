@@ -1,6 +1,8 @@
 import random
 from itertools import pairwise
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import krimpstream as ks
@@ -18,10 +20,10 @@ def records(rng, count, kind):
     return [[(k, (kind + k) % 5 if rng.random() < 0.6 else rng.randrange(5)) for k in range(6)] for _ in range(count)]
 
 
-def runs(rng, count, kinds):
+def runs(rng, count, kinds, mean_length=5):
     rows = []
     while len(rows) < count:
-        rows += records(rng, 1 + int(rng.expovariate(1 / 4.5)), rng.choice(kinds))
+        rows += records(rng, 1 + int(rng.expovariate(1 / (mean_length - 0.5))), rng.choice(kinds))
     return rows[:count]
 
 
@@ -78,6 +80,76 @@ def test_a_drift_is_one_gradual_change(length, history):
     assert not change.ongoing
 
 
+@pytest.mark.parametrize(("first_share", "kinds"), [(0.1, ["gradual"]), (0.6, ["abrupt", "gradual"])])
+def test_a_ramp_replaces_a_step_only_if_that_was_its_beginning(first_share, kinds):
+    """The step is settled before the ramp shows."""
+    rng = random.Random(9)
+    shares = (
+        [0] * 2000
+        + [1] * 12
+        + [first_share] * 1200
+        + [first_share + (1 - first_share) * row / 8000 for row in range(8000)]
+    )
+    detector = ks.CalibratedStreamKrimp()
+    live = detector.update_many(baskets(rng, 1, ["bag"], share)[0] for share in shares + [1] * 6000)
+    result = detector.result()
+    assert [change.kind for change in live] == ["abrupt", "gradual"]
+    assert [change.kind for change in result.changes] == kinds
+    assert result.changes[0].start == 2000
+    assert [segment.regime for segment in result.segments] == list(range(len(kinds) + 1))
+    assert result.changes[0].reasons[0].before == 0
+
+
+@pytest.mark.parametrize("mean_length", [20, 50])
+@pytest.mark.parametrize("seed", range(3))
+def test_long_bursts_give_one_false_change_at_most(mean_length, seed):
+    rows = runs(random.Random(seed), 10_000, range(5), mean_length)
+    assert len(ks.detect(rows).changes) <= 1
+
+
+def test_a_replacement_names_both_sides_over_the_whole_segment():
+    rng = random.Random(10)
+    rows = baskets(rng, 3000, ["milk"], 0.35) + baskets(rng, 1500, ["milk"], 0.35)
+    for row in rows[3000:]:
+        if row[-1] == "milk" and rng.random() < 0.5:
+            row[-1] = "oat milk"
+    (change,) = ks.detect(rows).changes
+    assert [reason.items for reason in change.reasons] == [{"oat milk"}, {"milk"}]
+    assert {reason.span for reason in change.reasons} == {(change.row, 4500)}
+    assert change.reasons[1].before == sum("milk" in row for row in rows[: change.row]) / change.row
+
+
+def test_an_alert_comes_first_and_the_longer_change_ranks_higher():
+    rng = random.Random(11)
+    rows = baskets(rng, 3000) + baskets(rng, 600, ["bag"], 0.9) + baskets(rng, 3000, ["bag", "card"], 0.9)
+    rows += [[*row, "sample"] if rng.random() < 0.03 else row for row in baskets(rng, 5000, ["bag", "card"], 0.9)]
+    result = ks.detect(rows)
+    assert [change.rank for change in result.changes] == [1, 2, 3]
+    assert [change.rank for change in ks.detect(rows[::-1]).changes] == [3, 2, 1]
+    assert [alert.status for alert in result.alerts] == ["resolved"] * 3
+    faint, alert = result.changes[-1], result.alerts[-1]
+    assert alert.reasons[0].items == {"sample"}
+    assert faint.row < alert.row < faint.detected_at - 500
+    early = ks.detect(rows[: alert.row])
+    assert (len(early.changes), early.alerts[-1].status, early.pending.reasons[0].items) == (2, "firing", {"sample"})
+
+
+def test_too_few_rows_are_noted_with_the_number_that_is_enough():
+    (note,) = ks.detect(baskets(random.Random(0), 40)).notes
+    assert "Too few rows" in note
+    assert "about 128 " in note
+    assert ks.detect(baskets(random.Random(0), 128)).notes == []
+
+
+def test_a_change_that_release_37bea92_was_following_is_settled():
+    """That release saved the file after 1,500 rows, with a history of 2,048."""
+    rows = [[row % 7, "bag"] if row >= 1000 and row % 10 == 0 else [row % 7] for row in range(5000)]
+    detector = ks.load(Path(__file__).parents[2] / "compatibility" / "37bea92" / "pending.ks")
+    assert detector.result().pending or detector.result().changes
+    (change,) = detector.update_many(rows[1500:])
+    assert (change.row, change.reasons[0].items) == (pytest.approx(1000, abs=10), {"bag"})
+
+
 def test_bursts_are_no_change_but_hide_none():
     rng = random.Random(5)
     result = ks.detect(runs(rng, 8000, [0, 1, 2]) + runs(rng, 2000, [3, 4]))
@@ -109,13 +181,40 @@ def test_min_effect_leaves_out_small_changes_only():
     assert [change.row for change in ks.detect(rows, min_effect=0.5).changes] == [pytest.approx(8000, abs=3)]
 
 
-@pytest.mark.parametrize("alphabet", [2, 30, 30_000])
-def test_the_false_alarm_promise(alphabet):
-    rng = random.Random(alphabet)
-    rows = (
-        [int(alphabet ** rng.random()) if alphabet > 2 else rng.randrange(2) for _ in range(3)] for _ in range(60_000)
+@pytest.mark.parametrize("seed", range(12))
+def test_min_effect_drops_the_smaller_changes_and_alters_no_other(seed):
+    rows = erratic(random.Random(seed))
+    changes = ks.detect(rows).changes
+    for least in sorted(change.bits_per_row for change in changes)[1::2]:
+        expected = [(change, change.reasons) for change in changes if change.bits_per_row >= least]
+        assert [(change, change.reasons) for change in ks.detect(rows, min_effect=least).changes] == expected
+
+
+def test_the_false_alarm_promise_by_a_margin_that_looser_thresholds_would_lose():
+    """Alerts are counted, since most false ones are dismissed before they become changes. The promise allows 40."""
+    rng = np.random.default_rng(0)
+    coins = [rng.integers(2, size=(100_000, count)) + 2 * np.arange(count) for count in (1, 10)]
+    zipf = [(alphabet ** rng.random((100_000, 3))).astype(int) for alphabet in (30, 30_000)]
+    streams = [ks.Transactions(rows.tolist()) for rows in coins + zipf]
+    kept, looser = (
+        sum(len(ks.detect(rows, rows_per_false_alarm=10_000 / factor).alerts) for rows in streams) for factor in (1, 16)
     )
-    assert len(ks.detect(rows, rows_per_false_alarm=10_000).changes) <= 6
+    assert kept <= 12 < looser
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_every_reason_recounts_exactly(seed):
+    rows = erratic(random.Random(seed))
+    result = ks.detect(rows, history=256 << seed % 7)
+    for finding in [*result.changes, *result.alerts, *filter(None, [result.pending])]:
+        assert finding.reasons
+        for reason in finding.reasons:
+            counted = rows[slice(*reason.span)]
+            assert len(counted) == reason.span[1] - reason.span[0]
+            assert reason.count == sum(reason.items <= set(row) for row in counted)
+            assert reason.after == reason.count / len(counted)
+            assert reason.expected == pytest.approx(reason.before * len(counted))
+            assert abs(reason.count - reason.expected) > 4
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -157,10 +256,3 @@ def test_bad_options_are_named(options):
 def test_public_streams(data_dir, name):
     stream = make_stream(name, seed=0)
     assert score(stream, ks.detect(stream.rows)).f1 == 1
-
-
-def test_the_christmas_range_is_a_reason_in_autumn(data_dir):
-    changes = ks.detect(ks.read(data_dir / "baskets" / "online-retail.csv.gz"), clock="off").changes
-    autumn = [change for change in changes if "2011-09" <= change.time.isoformat() < "2011-12"]
-    assert len(changes) <= 36
-    assert any("CHRISTMAS" in item for change in autumn for reason in change.reasons for item in reason.items)

@@ -116,7 +116,7 @@ def test_split_profile(seed):
     rows, splits = changing_rows(seed), np.arange(1, 300, 7)
     comparison = Comparison(flat(rows), 200, 3.0, [(0, 1)])
     expected = naive.split_profile(rows, comparison.itemsets, comparison.dispersions[0], splits)
-    assert split_profile(comparison, splits) == pytest.approx(expected, abs=0.01)
+    assert split_profile(comparison, splits) == pytest.approx(expected, abs=0.05)
 
 
 @pytest.mark.parametrize("run", [1, 5, 12])

@@ -58,7 +58,7 @@ class Closed(NamedTuple):
     replaces_last: bool = False  # it is a ramp, of which the change before was only the beginning
 
     def begins(self, start: int, end: int, ramp: Comparison) -> bool:
-        """Whether a later ramp starts soon after this change, and moves its itemsets on at about its pace."""
+        """Whether a later ramp spans this change, or starts soon after it and moves its itemsets on at its pace."""
         change, itemsets, length = self.change, self.evidence.itemsets, end - start
         if start == end or GROWTH_STEPS * (start - change.end) > length or start - change.start > length:
             return False
@@ -66,7 +66,8 @@ class Closed(NamedTuple):
         between, last = flags[:, : ramp.split].mean(axis=1), flags[:, ramp.split :].mean(axis=1)
         first, after = self.evidence.shares
         part = max(2 * (start - change.start) / length, 1 / GROWTH_STEPS)
-        return bool(np.mean(np.abs(between - first) < part * (last - between) * np.sign(after - first)) > 1 / 2)
+        moved_on = np.abs(between - first) < part * (last - between) * np.sign(after - first)
+        return bool(start <= change.start or moved_on.mean() > 1 / 2)
 
 
 @storable("calibrated-untimed")
@@ -125,7 +126,7 @@ class UntimedEngine:
                 replaced |= {self._last_row} if closed.replaces_last else set()
                 if change.bits_per_row >= self.min_effect:
                     unsettled, steady_from = [*unsettled, closed._replace(change=change)], change.row
-            elif change.bits_per_row >= self.min_effect:
+            elif change.reasons and change.bits_per_row >= self.min_effect:
                 result = replace(result, pending=with_origin(change))
         changes, segments = list(result.changes), list(result.segments)
         if unsettled:
@@ -190,7 +191,9 @@ class UntimedEngine:
 
     def _on_alarm(self, alarm: Comparison, vocabulary: Vocabulary) -> list[Alert]:
         monitor, news = self._monitor, []
-        row = monitor.now - alarm.window
+        row, evidence = monitor.now - alarm.window, explain(alarm, monitor.now)
+        if not (reasons := evidence.reasons(vocabulary)):  # if it lasts, it is raised again on more rows
+            return []
         if self._pending is not None:
             if self._pending.absorbs(monitor, self._steady_from, alarm):
                 monitor.restart(row)
@@ -201,9 +204,8 @@ class UntimedEngine:
                 return news
         self._pending = PendingChange(alarm, monitor.now)
         monitor.restart(row)
-        evidence = explain(alarm, monitor.now)
         if evidence.bits_per_row >= self.min_effect:
-            self._alert = Alert(monitor.now, row, "mix", evidence.reasons(vocabulary))
+            self._alert = Alert(monitor.now, row, "mix", reasons)
             news.append(self._alert)
         return news
 
@@ -222,7 +224,7 @@ class UntimedEngine:
         monitor, start, end = self._monitor, pending.start, pending.end
         burstier = monitor.measure_dispersion() > 2 * pending.stream_dispersion
         closed, profit = self._closed(pending, start, end, until, vocabulary)
-        if not closed.evidence.itemsets or (burstier and profit < monitor.highest_threshold):
+        if not closed.change.reasons or (burstier and profit < monitor.highest_threshold):
             return self._dismiss(pending)
         self._recounts.finish(monitor, start, vocabulary)
         reference_start = start if closed.replaces_last else self._reference_start(start)
@@ -243,7 +245,7 @@ class UntimedEngine:
         after = monitor.rows(min(end, until - max((until - start) // GROWTH_STEPS, 1)), until)
         comparison = Comparison.of(before, after, monitor.dispersion, pending.itemsets)
         if self._last is not None and self._last.begins(start, end, comparison):
-            start, before, replaces_last = self._last.change.start, self._last.before, True
+            start, before, replaces_last = min(start, self._last.change.start), self._last.before, True
             comparison = Comparison.of(before, after, monitor.dispersion, pending.itemsets)
         comparison = comparison.searched()
         evidence = explain(comparison, until)
@@ -276,8 +278,9 @@ class UntimedEngine:
         return [closed for closed in large if self._monitor.dispersion <= 2 * closed.dispersion]
 
     def _settle(self, closed: Closed, regimes: Regimes) -> Settled:
-        regime = regimes.identify(closed.before, self._monitor.dispersion, may_go_on=closed.replaces_last)
-        regimes.remember(regime, closed.before, closed.evidence.itemsets)
+        goes_on = closed.replaces_last and regimes.until >= closed.change.start
+        regime = regimes.known[-1].number if goes_on else regimes.identify(closed.before, self._monitor.dispersion)
+        regimes.remember(regime, closed.before, closed.evidence.itemsets, closed.change.row)
         return Settled(replace(closed.change, detected_at=self._monitor.now - 1), regime, closed.before)
 
     def _reference_start(self, start: int) -> int:
@@ -303,7 +306,7 @@ class UntimedEngine:
 
 def _ranked(changes: list[Change], recounted: dict[int, tuple[Reason, ...]]) -> list[Change]:
     """With their latest reasons, and ranked by the bits that these save."""
-    changes = [replace(change, reasons=recounted.get(change.row, change.reasons)) for change in changes]
+    changes = [replace(change, reasons=recounted.get(change.row) or change.reasons) for change in changes]
     savings = [sum(reason.bits for reason in change.reasons) for change in changes]
     ranks = np.argsort(np.argsort(np.negative(savings), kind="stable")) + 1
     return [replace(change, rank=rank) for change, rank in zip(changes, ranks.tolist(), strict=True)]

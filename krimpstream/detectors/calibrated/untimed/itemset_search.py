@@ -66,12 +66,12 @@ def search_itemsets(rows: FlatRows, windows: list[int], least_profit: float) -> 
 
 
 def frequent_items(rows: FlatRows, least_profit: float) -> Ints:
-    """The items that occur once for each bit that a pair of them must save.
+    """The items that occur twice for each bit that a pair of them must save.
 
     A rarer item cannot earn that by changing partners alone, and the test of items finds it if its share changes.
     """
     supports = item_supports(rows)
-    return np.flatnonzero(supports >= least_profit + 2 * item_prices(supports))
+    return np.flatnonzero(supports >= 2 * (least_profit + 2 * item_prices(supports)))
 
 
 def search_pairs(rows: FlatRows, codes: Ints, windows: list[int], least_profit: float) -> list[Candidate]:

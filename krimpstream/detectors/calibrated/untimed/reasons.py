@@ -52,7 +52,7 @@ class Evidence(NamedTuple):
         return self._replace(after=after, stop=self.stop + rows.row_count)
 
     def reasons(self, vocabulary: Vocabulary) -> tuple[Reason, ...]:
-        """Those that hold on all rows counted and that more than a few rows bear out, or else the weightiest."""
+        """Those whose counts are more than a few rows from the expected, weightiest first. There may be none."""
         rows, span = self.stop - self.start, (self.start, self.stop)
         bits = savings(self.after, self.before + self.after, rows, self.before_rows + rows) * self.unexplained
         columns = self.itemsets, self.shares[0].tolist(), self.after.tolist(), bits.tolist()
@@ -60,9 +60,10 @@ class Evidence(NamedTuple):
             Reason(vocabulary.itemset(itemset), was, count / rows, saved, span=span, count=count, expected=was * rows)
             for itemset, was, count, saved in zip(*columns, strict=True)
         ]
-        kept = (bits > DECISIVE_BITS) & (np.abs(self.after - self.shares[0] * rows) > TEST_ROWS / 2)
-        order = np.lexsort((-bits, ~kept))
-        return tuple(reasons[index] for index in order[: max(np.count_nonzero(kept), 1)])
+        counted = zip(reasons, self.after.tolist(), strict=True)
+        borne_out = [reason for reason, count in counted if abs(count - reason.before * rows) > TEST_ROWS / 2]
+        borne_out.sort(key=lambda reason: -reason.bits)
+        return tuple([reason for reason in borne_out if reason.bits > DECISIVE_BITS] or borne_out[:1])
 
 
 def explain(comparison: Comparison, stop: int) -> Evidence:
