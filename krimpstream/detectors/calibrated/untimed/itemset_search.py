@@ -184,11 +184,10 @@ def _search_rows(search: _Search, rows: FlatRows, holders: FlatRows, scratch: Co
             shared[other] *= kept
         for level in range(len(search.windows) * (frequent > 0)):
             while first < last and holders.codes[first] >= search.rows - search.windows[level]:
-                position = np.uint64(rows.offsets[holders.codes[first] + 1] - 1)
-                while rows.codes[position] > code:
-                    other = np.uint32(rows.codes[position])
-                    after[other] += shared[other] > 0
-                    position -= np.uint64(1)
+                place = np.uint64(rows.offsets[holders.codes[first] + 1] - 1)
+                while rows.codes[place] > code:
+                    after[np.uint32(rows.codes[place])] += shared[np.uint32(rows.codes[place])] > 0
+                    place -= np.uint64(1)
                 first += 1
             for index in range(frequent):
                 other = met[index]

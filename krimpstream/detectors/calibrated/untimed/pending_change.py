@@ -48,6 +48,7 @@ class PendingChange:
     _stored = (
         "seen_at start end step stream_dispersion deadline before itemsets review_at rise classifier dispersion trace"
     )
+    trace: Trace
 
     def __init__(self, alarm: Comparison, now: int) -> None:
         self.seen_at = self.review_at = now
