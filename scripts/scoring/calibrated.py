@@ -1,6 +1,6 @@
 """Measures what the suite's scores do not show of the default detector.
 
-python -m scripts.scoring.calibrated promise     false alarms on unchanging streams, at three settings
+python -m scripts.scoring.calibrated promise     false changes (and alerts) on unchanging streams, at three settings
 python -m scripts.scoring.calibrated memory      peak memory after each million rows
 python -m scripts.scoring.calibrated reasons     whether the first reason names the planted items
 python -m scripts.scoring.calibrated bursts      false changes where rows come in long runs of one class
@@ -17,7 +17,7 @@ import resource
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
-from itertools import combinations
+from itertools import chain, combinations
 from pathlib import Path
 
 import numpy as np
@@ -57,12 +57,11 @@ def promise(quick: bool) -> bool:
     print("|--:" * (3 + len(UNCHANGING)) + "|")
     kept = True
     for setting, rows in settings.items():
-        counts = []
-        for draw in UNCHANGING.values():
-            detector = ks.CalibratedStreamKrimp(rows_per_false_alarm=setting)
-            counts.append(sum(len(detector.update_many(batch)) for batch in batches(draw, rows, setting)))
-        print(f"| {setting:,} | {rows:,} | {rows // setting} |", " | ".join(map(str, counts)), "|", flush=True)
-        kept &= max(counts) <= rows // setting
+        streams = (chain.from_iterable(batches(draw, rows, setting)) for draw in UNCHANGING.values())
+        results = [ks.detect(stream, rows_per_false_alarm=setting) for stream in streams]
+        counts = " | ".join(f"{len(result.changes)} ({len(result.alerts)})" for result in results)
+        print(f"| {setting:,} | {rows:,} | {rows // setting} | {counts} |", flush=True)
+        kept &= max(len(result.alerts) for result in results) <= rows // setting
     return kept
 
 
@@ -143,15 +142,20 @@ def ramps(quick: bool) -> bool:
     return met
 
 
+def counted(rows: list[frozenset[object]], reason: ks.Reason) -> list[frozenset[object]]:
+    return rows[slice(*reason.span)] if reason.span else []
+
+
 def statements(quick: bool) -> bool:
     print("| file | changes | reasons | wrong | shortest span, rows |\n|---|--:|--:|--:|--:|")
     data, met = Path(os.environ["KRIMPSTREAM_DATA"]), True
     for path in [*sorted(data.glob("logs/*.log")), *sorted(data.glob("baskets/*"))][: 1 if quick else None]:
         coded = ks.read(path)
         result, rows = ks.detect(coded, clock="off"), list(map(frozenset, coded))
-        told = [reason for finding in [*result.changes, *result.alerts] for reason in finding.reasons]
-        wrong = sum(reason.count != sum(reason.items <= row for row in rows[slice(*reason.span)]) for reason in told)
-        spans = [stop - start for change in result.changes for start, stop in [change.reasons[0].span]]
+        told = [reason for change in result.changes for reason in change.reasons]
+        spans = [len(counted(rows, reason)) for reason in told]
+        told += [reason for alert in result.alerts for reason in alert.reasons]
+        wrong = sum(reason.count != sum(reason.items <= row for row in counted(rows, reason)) for reason in told)
         print(f"| {path.name} | {len(result.changes)} | {len(told)} | {wrong} | {min(spans, default='')} |", flush=True)
         met &= not wrong
     return met
