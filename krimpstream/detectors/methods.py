@@ -1,12 +1,14 @@
 """The methods by name, and `detect`, which runs one over a whole stream."""
 
 import inspect
-from collections.abc import Sized
+from collections.abc import Iterable, Sized
 from dataclasses import replace
 from importlib import import_module
+from itertools import zip_longest
 from typing import Any
 
 from krimpstream._utils.options import check_choice
+from krimpstream.detectors.origins import with_times
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Segmentation
 from krimpstream.errors import InputError
@@ -33,6 +35,8 @@ def detector_class(method: str) -> type[Detector]:
 def make_detector(method: str, **options: Any) -> Detector:
     cls = detector_class(method)
     known = inspect.signature(cls).parameters
+    if "clock" in options and "clock" not in known:  # the other methods have no clock, whichever is asked for
+        check_choice("clock", options.pop("clock"), ("auto", "off"))
     for name in options:
         if name not in known:
             raise InputError(f"method {method} has no option {name}; it has {', '.join(known)}")
@@ -49,7 +53,8 @@ def detect(rows: Any, method: str = "calibrated", **options: Any) -> Segmentatio
     method
         One of calibrated, streamkrimp, kdq, kifer, cd-area, cd-mkl, kde-kl and change-finder.
     **options
-        The options of the method's class.
+        The options of the method's class, and `times`: a datetime or ISO text for each row, in place of `rows.times`.
+        With times, the default method learns what is usual for each hour and day; `clock="off"` turns that off.
 
     Examples
     --------
@@ -57,13 +62,25 @@ def detect(rows: Any, method: str = "calibrated", **options: Any) -> Segmentatio
     >>> [change.row for change in result.changes]
     [300]
     """
-    return run_detector(make_detector(method, **options), rows)
+    times = options.pop("times", None)
+    return run_detector(make_detector(method, **options), rows, times)
 
 
-def run_detector(detector: Detector, rows: Any) -> Segmentation:
+def run_detector(detector: Detector, rows: Any, times: Any = None) -> Segmentation:
     """Run a new detector over a whole stream, forgetting none of its changes."""
     detector._keeps_everything = True
+    if times is not None and (isinstance(times, str | bytes) or not isinstance(times, Iterable)):
+        raise InputError(f"times must have one time a row, not {times!r:.60}")
     if isinstance(rows, Sized):
         rows = detector._prepare(rows)
-    detector.update_many(rows)
+    if times is None:
+        detector.update_many(rows)
+    elif isinstance(rows, Transactions):
+        detector.update_many(rows := with_times(rows, times))
+    else:
+        for row, time in zip_longest(rows, times, fillvalue=...):
+            if row is ... or time is ...:
+                ended = "rows" if row is ... else "times"
+                raise InputError(f"times must have one time a row: the {ended} end first, after {detector.rows:,}")
+            detector.update(row, time=time)
     return replace(detector.result(), _transactions=rows if isinstance(rows, Transactions) else None)

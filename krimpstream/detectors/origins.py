@@ -1,5 +1,6 @@
 """The times and source lines of recent rows, kept so that a change placed in the past can carry them."""
 
+import copy
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
@@ -12,6 +13,7 @@ from krimpstream._utils.options import check_count
 from krimpstream._utils.storable import storable
 from krimpstream.detectors.results import Change
 from krimpstream.errors import InputError
+from krimpstream.transactions import Transactions
 
 ABSENT = np.iinfo(np.int64).min  # also how numpy spells "not a time"
 SECOND = 1_000_000
@@ -55,6 +57,14 @@ class RecentValues:
             return None
         return self.values.item(index) * (self.unit or 1)
 
+    def get_many(self, start: int, stop: int) -> Ints:
+        """The values of these rows, with ABSENT for those that have none."""
+        values = np.full(stop - start, ABSENT)
+        skipped = max(self.first_row - start, 0)
+        held = self.values[start + skipped - self.first_row : max(stop - self.first_row, 0)].astype(np.int64)
+        values[skipped : skipped + len(held)] = np.where(held == 0, ABSENT, held * self.unit) if self.unit else held
+        return values
+
     def _reserve(self, row: int, stop: int, keep_from: int) -> None:
         if stop - self.first_row > len(self.values):
             keep_from = max(self.first_row, min(keep_from, row))
@@ -89,6 +99,33 @@ def microseconds(time: Any) -> int:
         return (moment - _EPOCH) // _MICROSECOND
     except (AttributeError, OverflowError, TypeError, ValueError):
         raise InputError(f"time must be a datetime or ISO text, not {time!r:.60}") from None
+
+
+def utc_offset(time: Any) -> int | None:
+    """The seconds by which a time's zone is ahead of UTC, or None if it has no zone or is no time."""
+    try:
+        moment: Any = datetime.fromisoformat(time) if isinstance(time, str) else time
+        return int(moment.utcoffset().total_seconds())
+    except (AttributeError, ValueError):
+        return None
+
+
+def with_times(rows: Transactions, times: Any) -> Transactions:
+    """The same rows with these times, one a row."""
+    timed = copy.copy(rows)
+    if getattr(getattr(times, "dtype", None), "str", "")[1:2] == "M" and isinstance(times.dtype, np.dtype):
+        timed.times, timed._utc_offsets = np.asarray(times).astype("datetime64[us]"), None
+    else:
+        times = list(times)
+        timed.times = np.array([ABSENT if each is None else microseconds(each) for each in times], np.int64).view(
+            "M8[us]"
+        )
+        offsets = [utc_offset(each) for each in times]
+        zoned = any(each is not None for each in offsets)
+        timed._utc_offsets = np.array([each or 0 for each in offsets], np.int32) if zoned else None
+    if timed.times.shape != (len(rows),):
+        raise InputError(f"times must have one time a row: there are {len(rows):,} rows and {timed.times.size:,} times")
+    return timed
 
 
 def with_origin(change: Change, times: RecentValues, lines: RecentValues) -> Change:

@@ -173,6 +173,13 @@ class Detector(ABC):
         self._times.put(row, time, keep_from)
         self._lines.put(row, line, keep_from)
 
+    def _keep_origins(self, batch: Transactions) -> None:
+        keep_from = self._earliest_change()
+        if batch.times is not None:
+            self._times.put_many(self._consumed, batch.times.astype("datetime64[us]").view(np.int64), keep_from)
+        if batch.lines is not None:
+            self._lines.put_many(self._consumed, batch.lines, keep_from)
+
     def _options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
@@ -184,12 +191,7 @@ class Detector(ABC):
             start = 0
             while len(batch := rows[start : start + self._rows_to_sweep()]):
                 start += len(batch)
-                if batch.times is not None:
-                    self._times.put_many(
-                        self._consumed, batch.times.astype("datetime64[us]").view(np.int64), self._earliest_change()
-                    )
-                if batch.lines is not None:
-                    self._lines.put_many(self._consumed, batch.lines, self._earliest_change())
+                self._keep_origins(batch)
                 yield recode(batch._flat, batch.vocabulary, self._vocabulary)
             return
         for checked in checked_batches(rows, self._consumed, self._rows_to_sweep):

@@ -87,7 +87,7 @@ class Change:
     start: int
     end: int
     bits_per_row: float
-    reasons: tuple[Reason, ...]
+    reasons: tuple[Reason, ...] = field(compare=False)  # a result may count them on more rows than an update could
     time: datetime | None = None
     line: int | None = None
     subject: str = "mix"
@@ -245,17 +245,17 @@ class Segmentation:
             "counters": self.counters,
         }
 
-    def to_frame(self) -> pd.DataFrame:
-        """One line a change."""
+    def to_frame(self, *, episodes: bool | None = None) -> pd.DataFrame:
+        """One line a change, and with `episodes` one for each of those too. Unasked, it warns if it leaves any out."""
         from krimpstream.report.tables import changes_frame
 
-        return changes_frame(self)
+        return changes_frame(self, episodes)
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write one line a change, in a form that a spreadsheet will not run as formulas."""
+    def to_csv(self, path: str | os.PathLike[str], *, episodes: bool | None = None) -> None:
+        """Write the lines of `to_frame`, in a form that a spreadsheet will not run as formulas."""
         from krimpstream.report.tables import write_csv
 
-        write_csv(self, path)
+        write_csv(self, path, episodes)
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Write the report: one self-contained page."""

@@ -14,13 +14,19 @@ OPENS, CLOSES = datetime(2025, 1, 6), datetime(2025, 9, 1)
 DEAL_STARTS, DEAL_ENDS = datetime(2025, 2, 17), datetime(2025, 3, 24)
 SUMMER_NEARS, SUMMER_STARTS = datetime(2025, 4, 28), datetime(2025, 6, 9)
 LAUNCH = datetime(2025, 7, 21)
+CLOSED_DAY = datetime(2025, 4, 18)
+STOCK_OUT_STARTS, STOCK_OUT_ENDS = datetime(2025, 6, 16), datetime(2025, 7, 5)
 PLANTED = (
-    f"a meal deal (sandwich, crisps, smoothie) starts on {DEAL_STARTS:%Y-%m-%d}",
-    f"the deal ends on {DEAL_ENDS:%Y-%m-%d}, and the first regime returns",
+    "Saturdays are busy, Sundays quiet, and wine and beer sell at the weekend",
+    f"a meal deal (sandwich, crisps, smoothie) runs from {DEAL_STARTS:%Y-%m-%d} until {DEAL_ENDS:%Y-%m-%d}",
+    f"the shop is closed on {CLOSED_DAY:%Y-%m-%d}",
     f"summer comes gradually, from {SUMMER_NEARS:%Y-%m-%d} to {SUMMER_STARTS:%Y-%m-%d}",
+    f"eggs are out of stock from {STOCK_OUT_STARTS:%Y-%m-%d} until {STOCK_OUT_ENDS:%Y-%m-%d}",
     f"oat milk goes on sale on {LAUNCH:%Y-%m-%d}, and takes half of milk's customers",
 )
 STORES = ("Harbour", "Market", "Station")
+_CUSTOMERS_BY_WEEKDAY = (0.8, 0.8, 0.9, 1.0, 1.3, 1.7, 0.5)  # from Monday
+_WEEKEND: dict[tuple[str, ...], float] = {("wine", "cheddar"): 0.12, ("beer",): 0.10}  # from Friday
 
 # What customers come for, each with the chance that a receipt holds it.
 _ALL_YEAR: dict[tuple[str, ...], float] = {
@@ -72,9 +78,9 @@ def shop_stream(receipts: int = 20_000, *, seed: int = 0) -> Transactions:
 def shop_receipts(count: int, *, seed: int = 0) -> Iterator[Receipt]:
     """Receipts in order of time. Whatever their number, they span the same months and the same changes."""
     rng = random.Random(seed)
-    days = (CLOSES - OPENS).days
-    moments = (timedelta(rng.randrange(days), minutes=int(rng.triangular(480, 1260, 1020))) for _ in range(count))
-    for time in sorted(OPENS + moment for moment in moments):
+    days = [day for number in range((CLOSES - OPENS).days) if (day := OPENS + timedelta(number)) != CLOSED_DAY]
+    drawn = rng.choices(days, [_CUSTOMERS_BY_WEEKDAY[day.weekday()] for day in days], k=count)
+    for time in sorted(day + timedelta(minutes=int(rng.triangular(480, 1260, 1020))) for day in drawn):
         quantities = {product: rng.choice((1, 1, 1, 1, 2, 2, 3)) for product in _basket(time, rng)}
         yield Receipt(time, rng.choice(STORES), quantities)
 
@@ -84,9 +90,13 @@ def _basket(time: datetime, rng: random.Random) -> list[str]:
     chances = _ALL_YEAR | {wish: cold + summer * (warm - cold) for wish, (cold, warm) in _WINTER_AND_SUMMER.items()}
     if DEAL_STARTS <= time < DEAL_ENDS:
         chances |= _MEAL_DEAL
+    if time.weekday() >= 4:
+        chances |= _WEEKEND
+    sold_out = "eggs" if STOCK_OUT_STARTS <= time < STOCK_OUT_ENDS else None
     basket: list[str] = []
     while not basket:
-        basket = [product for wish, chance in chances.items() if rng.random() < chance for product in wish]
+        wishes = [wish for wish, chance in chances.items() if rng.random() < chance]
+        basket = [product for wish in wishes for product in wish if product != sold_out]
     if time >= LAUNCH and rng.random() < 0.5:
         return ["oat milk" if product == "milk" else product for product in basket]
     return basket

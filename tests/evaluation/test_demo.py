@@ -23,6 +23,10 @@ def test_the_shop_changes_where_it_says():
     assert share({"ice cream"}, demo.SUMMER_NEARS, demo.SUMMER_STARTS) == pytest.approx(0.12, abs=0.04)
     assert share({"ice cream"}, demo.SUMMER_STARTS, demo.CLOSES) == pytest.approx(0.23, abs=0.04)
     assert share({"oat milk"}, demo.OPENS, demo.LAUNCH) == 0 < share({"oat milk"}, demo.LAUNCH, demo.CLOSES)
+    assert share({"eggs"}, demo.STOCK_OUT_STARTS, demo.STOCK_OUT_ENDS) == 0
+    days = rows.times.astype("datetime64[D]").tolist()
+    assert demo.CLOSED_DAY.date() not in days
+    assert sum(day.weekday() == 5 for day in days) > 3 * sum(day.weekday() == 6 for day in days)
 
 
 def test_the_log_has_its_outage_before_its_release():

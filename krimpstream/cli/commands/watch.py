@@ -18,9 +18,7 @@ from krimpstream.runtime.output import JsonLines, stop_signals
 def command(
     file: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="FILE", help="A file, kafka://HOST:PORT/TOPIC, or - for standard input (the default)."
-        ),
+        typer.Argument(metavar="FILE", help="A file, kafka://HOST:PORT/TOPIC, or - for standard input (the default)."),
     ] = None,
     *,
     follow: Annotated[bool, typer.Option("--follow", help="Wait for more lines, through rotation too.")] = False,

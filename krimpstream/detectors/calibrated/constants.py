@@ -48,3 +48,22 @@ KEPT_SAVING = 0.85  # of a reason's saving, when a further item joins it: chance
 KEPT_REGIMES = 32  # with the next two, bounds the memory of past regimes at about 4 MB
 REGIME_ROWS = 2048  # kept of a regime: enough to tell shares that differ by a few points
 SAMPLE_OCCURRENCES = 65_536  # fewer rows are kept if they are long
+
+# Streams with times
+
+ENOUGH_BINS = 32  # a dispersion measured on fewer is too rough, so bins are widened only if this many remain
+ROWS_PER_BIN = 50  # bins with fewer on average are widened, up to a day: most of their counts would be 0 or 1
+MOST_BINS = 8192  # eight weeks of ten minutes, or 22 years of days; older bins are told and dropped
+MOST_FEATURES = 4096  # the commonest items and patterns are followed, which bounds the time and memory of a fit
+MOST_PATTERNS = 512  # of the features; each costs time in every row that holds its last item
+PAIRED_ITEMS = 24  # pairs of the commonest items are followed; theirs fill about half of the patterns' places
+SAMPLE_ROWS = 4096  # the latest rows are held, to mine patterns from and to place events to the row
+CHUNK_CELLS = 1 << 17  # counts worked on at once, so that the temporary arrays stay in the processor's cache
+OUTLIER_VARIANCES = 9  # a residual counts for three standard deviations at most in a dispersion
+PRIOR_PAIRS = 4  # the weight of the finer scale in a dispersion, which decides where counts are few
+CYCLE_NATS = 10  # the cost of stating a cycle: a little more than naming one of the features
+ALERT_DAYS = 100  # between false alerts, if the counts follow the model and `rows_per_false_alarm` is a million
+UNSEEN_CYCLE_RATIO = 3  # until a day and a week have been seen, a count may be off by this factor with no alert
+# Each is the alternative of one CUSUM test, and catches the ratios around it: the first two from single ticks.
+TESTED_RATIOS = (128.0, 8.0, 2.0, 1 / 2, 1 / 128)
+MOST_REASONS = 24  # of one finding

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from krimpstream._utils.arrays import Codes
 from krimpstream._utils.options import check_choice, check_count, check_number
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.calibrated.constants import KEPT_ALERTS, TABLE_ROWS
+from krimpstream.detectors.calibrated.constants import KEPT_ALERTS, SAMPLE_ROWS, TABLE_ROWS
 from krimpstream.detectors.calibrated.regimes import sample
+from krimpstream.detectors.calibrated.timed.clock import DAY
+from krimpstream.detectors.calibrated.timed.engine import TimedEngine
+from krimpstream.detectors.calibrated.timed.reasons import bits_per_row
+from krimpstream.detectors.calibrated.timed.recent import Origins
+from krimpstream.detectors.calibrated.timed.segmentation import arranged
 from krimpstream.detectors.calibrated.untimed.engine import UntimedEngine
-from krimpstream.detectors.origins import with_origin
+from krimpstream.detectors.origins import ABSENT, SECOND, RecentValues, microseconds, utc_offset, with_origin
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Alert, Change, Episode, Segmentation
-from krimpstream.transactions import Transactions
+from krimpstream.transactions import Item, Transactions, Vocabulary, as_transactions
 from krimpstream.transactions.flat import FlatRows
 
 if TYPE_CHECKING:
@@ -60,7 +66,8 @@ class CalibratedStreamKrimp(Detector):
     """
 
     method = "calibrated"
-    _stored = "rows_per_false_alarm min_effect history seed clock _untimed _alerts _news"
+    _stored = "rows_per_false_alarm min_effect history seed clock _untimed _timed _utc_offsets _alerts _news"
+    _whole: Transactions | None = None  # the stream, if `detect` has it in memory
 
     def __init__(
         self,
@@ -79,16 +86,111 @@ class CalibratedStreamKrimp(Detector):
         self.seed = check_count("seed", seed, least=0)
         self.clock = check_choice("clock", clock, ("auto", "off"))
         self._untimed = UntimedEngine(self.history, float(rows_per_false_alarm), self.min_effect)
+        self._timed: TimedEngine | None = None  # from the first row with a time, if that comes early
+        self._utc_offsets = RecentValues(SECOND)  # plus a day, to be positive
         self._alerts: list[Alert] = []
         self._news: list[Alert | Change | Episode] = []
 
+    def update(self, row: Iterable[Item], *, time: Any = None, line: int | None = None) -> None:
+        """Take one row. `drift_detected` then says whether it settled a change."""
+        if time is not None and self.clock == "auto" and (offset := utc_offset(time)) is not None:
+            self._utc_offsets.put(self.rows, offset * SECOND + DAY, self._earliest_change())
+        super().update(row, time=time, line=line)
+
+    def advance(self, time: Any) -> None:
+        """Say that it is now `time`, though no row has come. Silence can then raise an alert."""
+        super().advance(time)
+        if self._timed is not None and (now := microseconds(time)) != ABSENT:
+            held = len(self._changes)
+            self._record(self._timed.advance(now, self._origins))
+            self.drift_detected = len(self._changes) > held
+
     def result(self) -> Segmentation:
-        """The segmentation so far. Asking changes no later result."""
-        result = replace(super().result(), alerts=list(self._alerts))
-        return self._untimed.completed(result, self._vocabulary, self._with_origin, self._code_table)
+        """The segmentation so far. Asking changes no later result.
+
+        With times it is told with hindsight, so it may place and merge changes better than the updates did.
+        """
+        self._consume_waiting()
+        if self._timed is None:
+            result = replace(super().result(), alerts=list(self._alerts))
+            return self._untimed.completed(result, self._vocabulary, self._with_origin, self._code_table)
+        findings, cycles, notes, usual = self._timed.account(self._origins)
+        fields = arranged(findings, self.rows, self.min_effect, self._table_between)
+        fields |= {"cycles": cycles, "alerts": list(self._alerts), "notes": notes, "_usual": usual}
+        counters = {
+            **self._untimed.counters(),
+            "bin_seconds": float(np.diff(usual.edges[:2])[0] / np.timedelta64(1, "s")),
+        }
+        return Segmentation(self.method, self.rows, options=self._options(), counters=counters, **fields)
+
+    @property
+    def _origins(self) -> Origins:
+        return Origins(self._vocabulary, self._times, self._lines, self._utc_offsets)
+
+    def _prepare(self, rows: Any) -> Transactions:
+        self._whole = as_transactions(rows)
+        return self._whole
+
+    def _keep_origin(self, row: int, time: int, line: int) -> None:
+        super()._keep_origin(row, time, line)
+        if time != ABSENT and (self._timed.brings_news(time) if self._timed else self._may_start_clock):
+            self._rows_due = min(self._rows_due, len(self._waiting_offsets))  # at the next row
+
+    def _keep_origins(self, batch: Transactions) -> None:
+        super()._keep_origins(batch)
+        if batch._utc_offsets is not None and self.clock == "auto":
+            offsets = batch._utc_offsets.astype(np.int64) * SECOND + DAY
+            self._utc_offsets.put_many(self._consumed, offsets, self._earliest_change())
+
+    @property
+    def _may_start_clock(self) -> bool:
+        return self.clock == "auto" and not self._change_count and self._consumed < TABLE_ROWS
 
     def _consume(self, rows: FlatRows) -> None:
-        for finding in self._untimed.consume(rows, self._vocabulary):
+        if self._timed is None:
+            first = self._first_with_time(rows.row_count)
+            self._consume_untimed(rows.span(0, first))
+            rows = rows.span(first, rows.row_count)
+            if not rows.row_count or not self._may_start_clock:
+                self._consume_untimed(rows)
+                return
+            offset = self._utc_offsets.get(start := self._consumed + first)
+            self._timed = TimedEngine(start, None if offset is None else offset - DAY, self.rows_per_false_alarm)
+        self._record(self._timed.consume(rows, self._origins))
+
+    def _first_with_time(self, count: int) -> int:
+        """Of the next `count` rows, the one that may start the clock. `count` if there is none."""
+        if not self._may_start_clock:
+            return count
+        timed = np.flatnonzero(self._times.get_many(self._consumed, min(self._consumed + count, TABLE_ROWS)) != ABSENT)
+        return int(timed[0]) if len(timed) else count
+
+    def _record(self, news: list[Alert | Change | Episode]) -> None:
+        for each in news:
+            if (bits_per_row(each.reasons) if isinstance(each, Alert) else each.bits_per_row) < self.min_effect:
+                continue
+            self._news.append(each)
+            if isinstance(each, Change):
+                self._changes.append(each)
+                self._change_count += 1
+            elif isinstance(each, Alert) and each.status == "firing":
+                self._alerts.append(each)
+            elif isinstance(each, Alert):
+                self._alerts = [each if old.reasons == each.reasons else old for old in self._alerts]
+        del self._news[:-KEPT_ALERTS]
+        if not self._keeps_everything:
+            del self._alerts[:-KEPT_ALERTS]
+
+    def _table_between(self, start: int, stop: int) -> CodeTable | None:
+        """From the whole stream if `detect` has it, and else from those of the rows that are still held."""
+        assert self._timed is not None
+        if self._whole is not None:
+            return _code_table(self._whole._flat.span(start, stop), self._whole.vocabulary)
+        start = max(start, self.rows - SAMPLE_ROWS, self._timed.history.start)
+        return self._code_table(self._timed.history.rows(start, stop)) if start < stop else None
+
+    def _consume_untimed(self, rows: FlatRows) -> None:
+        for finding in self._untimed.consume(rows, self._vocabulary) if rows.row_count else ():
             if isinstance(finding, Alert):
                 self._news.append(self._record_alert(finding))
             else:
@@ -119,9 +221,7 @@ class CalibratedStreamKrimp(Detector):
         return news
 
     def _code_table(self, rows: FlatRows) -> CodeTable:
-        from krimpstream.codetables.summary import summarise
-
-        return summarise(Transactions._from_flat(sample(rows, TABLE_ROWS), self._vocabulary))
+        return _code_table(rows, self._vocabulary)
 
     def _open_segment(self) -> tuple[int, CodeTable]:
         regime, rows = self._untimed.open_segment()
@@ -131,10 +231,28 @@ class CalibratedStreamKrimp(Detector):
         return self._untimed.counters()
 
     def _earliest_change(self) -> int:
-        return self._untimed.earliest_change()
+        return self._timed.counts.stop - SAMPLE_ROWS if self._timed else self._untimed.earliest_change()
 
     def _rows_to_next_decision(self) -> int:
-        return self._untimed.rows_to_next_decision()
+        if self._timed is None:
+            return self._untimed.rows_to_next_decision()
+        held = self._times.get(self._consumed - 1)
+        return 1 if held is not None and self._timed.brings_news(held) else TABLE_ROWS
 
     def _codes_in_use(self) -> Codes:
-        return self._untimed.codes_in_use()
+        return self._timed.codes_in_use() if self._timed else self._untimed.codes_in_use()
+
+    def _forget_items(self) -> None:
+        known = self._last_sweep_seen > 0
+        super()._forget_items()
+        if self._timed is not None:
+            self._timed.forget(np.flatnonzero(known & (self._last_sweep_seen == 0)))
+
+    def _gauges(self) -> dict[str, float]:
+        return self._timed.gauges() if self._timed else {}
+
+
+def _code_table(rows: FlatRows, vocabulary: Vocabulary) -> CodeTable:
+    from krimpstream.codetables.summary import summarise
+
+    return summarise(Transactions._from_flat(sample(rows, TABLE_ROWS), vocabulary))

@@ -1,0 +1,1 @@
+"""The default detector's engine for streams with times."""

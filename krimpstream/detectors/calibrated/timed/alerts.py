@@ -1,0 +1,285 @@
+"""From the monitor's tests to alerts, and from alerts to the episodes and changes of a live run."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from krimpstream._utils.storable import storable
+from krimpstream.detectors.calibrated.constants import (
+    MOST_PATTERNS,
+    MOST_REASONS,
+    TABLE_ROWS,
+    TESTED_RATIOS,
+    UNSEEN_CYCLE_RATIO,
+)
+from krimpstream.detectors.calibrated.timed.baseline import settling_time
+from krimpstream.detectors.calibrated.timed.clock import DAY, WEEK
+from krimpstream.detectors.calibrated.timed.counts import Counts
+from krimpstream.detectors.calibrated.timed.cusum import RETURN, TICK_TESTS
+from krimpstream.detectors.calibrated.timed.evidence import TINY, deviance, dispersion_at, explained_ratio
+from krimpstream.detectors.calibrated.timed.monitor import Monitor
+from krimpstream.detectors.calibrated.timed.patterns import VOLUME
+from krimpstream.detectors.calibrated.timed.reasons import bits_per_row, counted_reason, explains_volume
+from krimpstream.detectors.calibrated.timed.recent import Place, Recent
+from krimpstream.detectors.origins import ABSENT
+from krimpstream.detectors.results import Alert, Change, Episode, Reason
+
+News = Alert | Change | Episode
+
+
+@storable("timed-incident")
+@dataclass
+class Incident:
+    """Features that went off at one time. It has one alert, unless that is withheld, and one outcome."""
+
+    onset: Place
+    raised_at: int
+    review_at: int
+    features: list[int] = field(default_factory=list)  # all that have fired
+    first_rows: dict[int, int] = field(default_factory=dict)  # of those still firing
+    reviewed: dict[int, tuple[int, float]] = field(default_factory=dict)  # their sums at the last review
+    passed: list[Reason] = field(default_factory=list)  # of those back to usual
+    end: Place | None = None  # of the weightiest of those
+    alert: Alert | None = None
+    outcome: Change | Episode | None = None
+    closed_at: int | None = None
+
+
+class Alerts(NamedTuple):
+    """Acts on the monitor's state, at the end of a tick. `last_row` is the row whose arrival closed that tick."""
+
+    incidents: list[Incident]
+    monitor: Monitor
+    counts: Counts
+    recent: Recent
+    last_row: int
+
+    def act(self) -> list[News]:
+        lines, news = self.monitor.lines, list[News]()
+        spoken = [(line, self.monitor.feature(line)) for line in np.flatnonzero(lines["spoke"]).tolist()]
+        # Items first, since they explain patterns and the volume.
+        spoken.sort(
+            key=lambda each: (
+                each[1] == VOLUME,
+                each[1] < MOST_PATTERNS,
+                -lines["evidence"][each[0]],
+                self.recent.name(each[1]),
+            )
+        )
+        known = len(self.incidents)
+        for line, feature in spoken:
+            place = int(lines["spoke"][line]) - 1
+            if place == RETURN:
+                self._returned(line, feature)
+            elif self._is_news(line, feature, place):
+                self._fire(line, feature, place)
+            else:
+                self.monitor.tests[line, place]["bar"] = 2 * lines["evidence"][line]
+            lines["spoke"][line] = lines["evidence"][line] = 0
+        for index, incident in enumerate(self.incidents):
+            if index >= known and incident.closed_at is None and self._may_alert(incident):
+                news.append(self._raise(incident))
+            if incident.first_rows and incident.review_at <= self.monitor.now:
+                news += self._review(incident)
+            if not incident.first_rows and incident.closed_at is None:
+                news += self._close(incident, self._episode(incident))
+        return news
+
+    def _is_news(self, line: int, feature: int, place: int) -> bool:
+        """Whether the evidence is enough after all that the baseline cannot know, and a pattern's items, explain."""
+        record, test = self.monitor.lines[line], self.monitor.tests[line, place]
+        count, usual, start = int(test["count"]), float(test["by_rows"]), int(test["time"])
+        factors = [*self._timing_ratios(line, start), *self._unlearnt_ratios(feature, start, usual)]
+        if 0 <= feature < MOST_PATTERNS:
+            members = [self.monitor.line(MOST_PATTERNS + code) for code in self.recent.patterns.codes(feature)]
+            factors += [self._present_ratio(member, start, count > usual) for member in members if member >= 0]
+        allowed = usual * explained_ratio(count / (usual + TINY), factors)
+        return bool(record["evidence"] * deviance(count, allowed) > record["threshold"] * deviance(count, usual))
+
+    def _timing_ratios(self, line: int, start: int) -> list[float]:
+        """The least and the most that would be expected since `start`, were the day one bin early or late."""
+        width, baseline = self.counts.width, self.monitor.baseline
+        if width >= DAY or line >= len(baseline.features) or self.monitor.now - start > DAY:
+            return []
+        bins = np.arange(start // width - 1, (self.monitor.now - 1) // width + 2)
+        expected = baseline.expected(self.counts.wall(bins * width))
+        usual = expected[:, 0] * (expected[:, line] if line else 1)
+        sums = [float(usual[shift : len(usual) - 2 + shift].sum()) + TINY for shift in range(3)]
+        return [min(sums) / sums[1], max(sums) / sums[1]]
+
+    def _unlearnt_ratios(self, feature: int, start: int, usual: float) -> list[float]:
+        """A cycle takes two periods to learn. In the second, what happened in the first is no news."""
+        now, ratios = self.monitor.now, [1.0]
+        rows = self.monitor.row - self.counts.rows_before(start)
+        for period in (DAY, WEEK):
+            if self.counts.width >= period or self.monitor.baseline.span >= 2 * period - self.counts.width:
+                continue
+            if start - period < self.counts.start:
+                ratios += [UNSEEN_CYCLE_RATIO, 1 / UNSEEN_CYCLE_RATIO]
+                continue
+            count, then, time = self.counts.between(feature, start - period, min(now - period, start))
+            ratios += [count / (usual + TINY), count * (now - start) / time / (usual + TINY)]
+            if feature != VOLUME and then:
+                ratios.append(count * rows / then / (usual + TINY))
+        return [min(ratios), max(ratios)]
+
+    def _present_ratio(self, line: int, start: int, rising: bool) -> float:
+        """How far a line has moved in one direction since about `start`, going by its own tests."""
+        record, tests = self.monitor.lines[line], self.monitor.tests[line, :RETURN]
+        if record["ratio"]:
+            return float(record["count"] / (record["by_rows"] + TINY))
+        tests = tests[(tests["score"] > 0) & (2 * tests["time"] <= start + self.monitor.now)]
+        ratios = tests["count"] / (tests["by_rows"] + TINY)
+        return float(ratios.max(initial=1) if rising else ratios.min(initial=1))
+
+    def _fire(self, line: int, feature: int, place: int) -> None:
+        monitor, now = self.monitor, self.monitor.now
+        record, test = monitor.lines[line], monitor.tests[line, place].copy()
+        # The return is tested against a modest ratio, since the one seen so far was picked for being extreme.
+        seen = math.sqrt((test["count"] + 0.5) / (test["by_rows"] + TINY))
+        ratio = TESTED_RATIOS[place]
+        record["ratio"] = max(min(ratio, seen), min(ratio, 2)) if ratio > 1 else min(max(ratio, seen), 1 / 2)
+        record["ticked"], record["count"], record["by_rows"] = place < TICK_TESTS, test["count"], test["by_rows"]
+        monitor.tests[line]["score"] = 0
+        onset = self.recent.place(int(test["row"]), int(test["time"]))
+        reach = max((now - onset.time) // 2, self.counts.width)
+        for incident in reversed(self.incidents):
+            alongside = (
+                incident.onset.time - reach
+                <= onset.time
+                <= incident.raised_at + reach * (incident.raised_at < onset.time + reach)
+            )
+            if alongside and incident.closed_at is None:
+                break
+            going_on = feature in incident.features and onset.time - (incident.closed_at or now) < self._settling(onset)
+            if going_on and incident.closed_at is None:
+                break
+            if isinstance(incident.outcome, Change) and (alongside or going_on):  # told already, so followed in silence
+                incident = Incident(
+                    onset, now, now + self._settling(onset) // 2, outcome=incident.outcome, closed_at=now
+                )
+                self.incidents.append(incident)
+                break
+        else:
+            rows = max(monitor.row - onset.row, 1)
+            if feature != VOLUME:
+                shares = (float(test["by_rows"]) / rows, int(test["count"]) / rows)
+                onset = self.recent.onset(feature, shares, onset, self.counts.width)
+            incident = Incident(onset, now, onset.time + self._settling(onset) // 2)
+            self.incidents.append(incident)
+        incident.features.append(feature)
+        incident.first_rows[feature] = int(test["row"])
+
+    def _settling(self, onset: Place) -> int:
+        changes = (each.onset.time for each in self.incidents if isinstance(each.outcome, Change) and each.alert)
+        return settling_time(self.counts.width, onset.time - max(self.counts.start, max(changes, default=ABSENT)))
+
+    def _may_alert(self, incident: Incident) -> bool:
+        """Until the mix has been learnt from enough rows, only a fall of volume alerts before it has lasted."""
+        falling = VOLUME in incident.first_rows and self.monitor.lines["ratio"][0] < 1
+        return falling or incident.onset.row - self.counts.rows_before(self.counts.start) >= TABLE_ROWS
+
+    def _raise(self, incident: Incident) -> Alert:
+        subject, reasons = _ordered(self._firing_reasons(incident))
+        times = self.recent.moment(self.monitor.now), self.recent.moment(incident.onset.time)
+        incident.alert = Alert(self.monitor.row, incident.onset.row, subject, reasons, *times)
+        return incident.alert
+
+    def _firing_reasons(self, incident: Incident) -> list[Reason]:
+        """Up to the last closed tick, or for a line that is tested by bins, up to the last closed bin."""
+        reasons = []
+        for feature, first_row in incident.first_rows.items():
+            record = self.monitor.lines[self.monitor.line(feature)]
+            span = (first_row, self._counted_to(feature))
+            reasons.append(
+                counted_reason(self.recent.items(feature), span, int(record["count"]), float(record["by_rows"]))
+            )
+        return reasons
+
+    def _counted_to(self, feature: int) -> int:
+        ticked = feature == VOLUME or self.monitor.lines["ticked"][self.monitor.line(feature)]
+        return int(self.monitor.states["tick_row" if ticked else "bin_row"][0])
+
+    def _returned(self, line: int, feature: int) -> None:
+        incident = next(each for each in reversed(self.incidents) if feature in each.first_rows)
+        record, test = self.monitor.lines[line], self.monitor.tests[line, RETURN]
+        span = (incident.first_rows[feature], int(test["row"]))
+        sums = int(record["count"] - test["count"]), max(float(record["by_rows"] - test["by_rows"]), 0)
+        reason = counted_reason(self.recent.items(feature), span, *sums)
+        if all(reason.bits > other.bits for other in incident.passed):
+            incident.end = self.recent.place(span[1], int(test["time"]))
+        incident.passed.append(reason)
+        self._release(incident, feature)
+
+    def _release(self, incident: Incident, feature: int) -> None:
+        line = self.monitor.line(feature)
+        self.monitor.lines["ratio"][line] = self.monitor.tests[line]["score"] = 0
+        del incident.first_rows[feature]
+        incident.reviewed.pop(feature, None)
+
+    def _review(self, incident: Incident) -> list[News]:
+        """Twice in a settling time. It is a change if the counts since the last review confirm it on their own."""
+        monitor, width = self.monitor, self.counts.width
+        half = max(self._settling(incident.onset) // 2, width)
+        incident.review_at = -(-(monitor.now + half) // width) * width
+        confirmed, records = [], {feature: monitor.lines[monitor.line(feature)] for feature in incident.first_rows}
+        for feature, record in records.items():
+            sums = int(record["count"]), float(record["by_rows"])
+            count, usual = np.subtract(sums, incident.reviewed.setdefault(feature, sums))
+            dispersions = monitor.baseline.dispersions[min(monitor.line(feature), len(monitor.baseline.features))]
+            clear = deviance(count, usual) / dispersion_at(dispersions, half / width) > record["threshold"] / 2
+            if clear and (count > usual) == (record["ratio"] > 1):
+                if count or feature != VOLUME:  # silence goes on firing
+                    confirmed.append(feature)
+                incident.reviewed[feature] = sums
+        if not confirmed or monitor.tests[monitor.line(confirmed[0]), RETURN]["score"] > 1:
+            return []
+        news: list[News] = []
+        if incident.closed_at is None:
+            subject, reasons = _ordered(self._firing_reasons(incident))
+            row, time, line = incident.onset
+            change = Change(
+                row, self.last_row, "abrupt", row, row, bits_per_row(reasons), reasons, self.recent.moment(time),
+                None if line == ABSENT else line, subject,
+            )  # fmt: skip
+            # A weekend cannot be told from a change of volume before the week has been learnt.
+            told = subject == "mix" or monitor.baseline.span >= 2 * WEEK - width
+            news = [self._raise(incident)] if told and incident.alert is None else []
+            news += self._close(incident, change if told else None)
+        for feature, record in records.items():
+            if (line := monitor.line(feature)) < len(monitor.baseline.features):
+                monitor.baseline.levels[line] *= (record["count"] + 0.5) / (record["by_rows"] + TINY)
+            else:  # it has no level of its own until the next fit
+                record["threshold"] = np.inf
+            self._release(incident, feature)
+        return news
+
+    def _episode(self, incident: Incident) -> Episode | None:
+        if incident.end is None:
+            return None
+        subject, reasons = _ordered(incident.passed)
+        start, end = incident.onset, max(incident.end, incident.onset)
+        times = self.recent.moment(start.time), self.recent.moment(end.time)
+        line = None if start.line == ABSENT else start.line
+        return Episode(start.row, end.row, self.last_row, bits_per_row(reasons), reasons, *times, line, subject)
+
+    def _close(self, incident: Incident, outcome: Change | Episode | None) -> list[News]:
+        incident.closed_at, incident.outcome, incident.passed = self.monitor.now, outcome, []
+        if incident.alert is None:
+            return []
+        incident.alert = replace(incident.alert, status="resolved", end_time=self.recent.moment(self.monitor.now))
+        return [incident.alert] if outcome is None else [incident.alert, outcome]
+
+
+def _ordered(reasons: list[Reason]) -> tuple[str, tuple[Reason, ...]]:
+    """The subject, and the reasons by weight. The volume comes first unless an itemset accounts for it."""
+    volume = [reason for reason in reasons if not reason.items]
+    mix = sorted((each for each in reasons if each.items), key=lambda each: (-round(each.bits, 2), len(each.items)))
+    mix = mix[: MOST_REASONS - 1]
+    if volume and not any(explains_volume(reason, volume[0]) for reason in mix):
+        return "volume", (volume[0], *mix)
+    return "mix", (*mix, *volume[:1])

@@ -1,0 +1,75 @@
+"""What the monitor expects of the coming bins: the latest model's cycles and levels, in a compact form."""
+
+import numpy as np
+
+from krimpstream._utils.arrays import Floats, Ints
+from krimpstream._utils.storable import storable
+from krimpstream.detectors.calibrated.timed.clock import DAY, WEEK, Phase, tick_of
+from krimpstream.detectors.calibrated.timed.counts import Counts
+from krimpstream.detectors.calibrated.timed.evidence import Matrix, measure_dispersions
+from krimpstream.detectors.calibrated.timed.patterns import VOLUME
+from krimpstream.detectors.calibrated.timed.usual import Fit, Model, levels
+
+
+def settling_time(width: int, age: int) -> int:
+    """How long a new level must hold to be a change: a day, or seven wider bins, or a quarter of the stream's age."""
+    return max(min(DAY if width < DAY else WEEK // DAY * width, age // 4), width)
+
+
+@storable("timed-baseline")
+class Baseline:
+    """Line 0 is the volume, in rows a bin. The others are features, in shares of the rows.
+
+    `cycles` has, for each phase, the lines that follow it and their factors. `span` is the time it was learnt from.
+    """
+
+    _stored = "features levels dispersions prices cycles span rare_level tick_shares tick_dispersion"
+
+    def __init__(self, model: Model, counts: Counts) -> None:
+        table = model.table
+        self.span = int(table.edges[-1] - table.edges[0])
+        settled = np.searchsorted(table.edges, table.edges[-1] - settling_time(table.width, self.span))
+        self.features = np.append(VOLUME, table.features)
+        self.levels = np.append(
+            _latest_levels(model.volume, int(settled)),
+            _latest_levels(model.mix, int(np.searchsorted(table.filled, settled))),
+        )
+        scales = model.volume.dispersions.shape[1]
+        of_mix = np.pad(model.mix.dispersions, ((0, 0), (0, scales - model.mix.dispersions.shape[1])), "edge")
+        # A rare feature has had too few bursts to show its dispersion, so it gets at least the typical one.
+        typical = np.median(of_mix[:, 0]) if len(of_mix) else 1.0
+        lines = [model.volume.dispersions, np.maximum(of_mix, typical), np.full((1, scales), typical)]
+        self.dispersions = np.concatenate(lines).astype(np.float32)  # the last line is for features not in the model
+        self.prices = np.concatenate([[2], model.prices, [model.prices.max(initial=2)]]).astype(np.float32)
+        self.rare_level = (int(np.delete(counts.totals, table.features).max(initial=0)) + 2.0) / int(table.rows.sum())
+        self.cycles: list[tuple[Phase, Ints, Matrix]] = []
+        for phase, volume in model.volume.profiles.items():
+            factors = np.concatenate([volume.factors, model.mix.profiles[phase].factors])
+            if len(cyclic := np.flatnonzero(np.append(volume.nats, model.mix.profiles[phase].nats))):
+                self.cycles.append((phase, cyclic, factors[cyclic]))
+        self.tick_shares, self.tick_dispersion = self._ticks(counts)
+
+    def expected(self, wall: Ints) -> Matrix:
+        """A column for each of the lines, for the bins that start at these times."""
+        expected = np.tile(self.levels.astype(np.float32), (len(wall), 1))
+        for phase, cyclic, factors in self.cycles:
+            expected[:, cyclic] *= factors[:, phase.locate(wall)[1]].T
+        return expected
+
+    def _ticks(self, counts: Counts) -> tuple[Floats, float]:
+        """How the rows of a bin are shared among its ticks, and the dispersion of a tick's rows."""
+        ticks = counts.width // tick_of(counts.width)
+        first, rows = counts.latest_ticks()
+        by_bin = rows.reshape(-1, ticks)
+        shares = (by_bin.sum(axis=0) + 1.0) / (by_bin.sum() + ticks)
+        usual = self.expected(counts.wall((first + np.arange(len(by_bin))) * counts.width))[:, :1] * shares
+        measured = measure_dispersions(rows[None].astype(np.float32), usual.astype(np.float32).reshape(1, -1))
+        return shares, float(measured[0, 0])
+
+
+def _latest_levels(fit: Fit, settled: int) -> Floats:
+    """The levels at the last bin, leaving out what has come of steps too young to be changes."""
+    steps, passing = fit.steps.copy(), fit.episodes.copy()
+    passing[:, settled:] |= np.logical_or.accumulate(steps[:, settled:], axis=1)
+    steps[:, settled:] = False
+    return levels(fit.counts, fit.seasonal, steps, passing)[:, -1].astype(np.float64)

@@ -1,0 +1,144 @@
+"""The story's groups of events as changes, episodes and cycles, in the words of the results."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from krimpstream._utils.arrays import Floats
+from krimpstream._utils.storable import storable
+from krimpstream.detectors.calibrated.constants import MOST_PATTERNS, MOST_REASONS
+from krimpstream.detectors.calibrated.timed.alerts import Incident
+from krimpstream.detectors.calibrated.timed.clock import DAY, PERIODS
+from krimpstream.detectors.calibrated.timed.events import Event
+from krimpstream.detectors.calibrated.timed.evidence import TINY
+from krimpstream.detectors.calibrated.timed.patterns import VOLUME
+from krimpstream.detectors.calibrated.timed.reasons import bits_per_row
+from krimpstream.detectors.calibrated.timed.recent import Place, Recent
+from krimpstream.detectors.calibrated.timed.story import Group, Story
+from krimpstream.detectors.calibrated.timed.usual import Model, levels
+from krimpstream.detectors.origins import ABSENT
+from krimpstream.detectors.results import Change, Cycle, Episode
+from krimpstream.transactions import Item
+
+
+@storable("timed-finding")
+class Told(NamedTuple):
+    finding: Change | Episode
+    nats: float
+    time: int  # of its start
+    settled: bool  # False for a step too young to be a change
+
+
+def told(group: Group, story: Story, incidents: list[Incident]) -> Told:
+    """Edges are those of bins, unless a live alert or the rows still held place them better."""
+    table, events = story.table, story.telling(group)
+    feature, time = story.feature(events[0]), int(table.edges[group.start])
+    live = [each for each in incidents if feature in each.features and each.alert is not None]
+    live = [each for each in live if abs(each.onset.time - time) <= table.width]
+    finding = (_change if group.lasting else _episode)(group, events, story, live)
+    settled = not group.lasting or bool(table.edges[-1] - time > story.settling)
+    return Told(finding, sum(event.nats for event in events), time, settled)
+
+
+def _episode(group: Group, events: list[Event], story: Story, live: list[Incident]) -> Episode:
+    table, subject = story.table, _subject(story.feature(events[0]))
+    for each in live:
+        same_end = each.end is not None and abs(each.end.time - table.edges[group.stop]) <= table.width < DAY
+        if same_end and isinstance(each.outcome, Episode) and each.outcome.subject == subject:
+            return each.outcome
+    reasons = tuple(story.reason(event) for event in events[:MOST_REASONS])
+    start, end = story.place(group.start), story.place(group.stop)
+    start_time, end_time = (story.recent.moment(table.edges[index]) for index in (group.start, group.stop))
+    size, last_row = bits_per_row(reasons), int(table.first_rows[-1]) - 1
+    return Episode(start.row, end.row, last_row, size, reasons, start_time, end_time, _line(start), subject)
+
+
+def _change(group: Group, events: list[Event], story: Story, live: list[Incident]) -> Change:
+    table, recent, feature = story.table, story.recent, story.feature(events[0])
+    place, detected_at = story.place((group.start + group.stop) // 2), int(table.first_rows[-1]) - 1
+    start, end = table.first_rows[[group.start, group.stop]].tolist()
+    if group.start == group.stop:
+        count, exposure, usual_count, usual_exposure = events[0].sums
+        exact = rough = place._replace(time=int(table.edges[group.start]))
+        if feature != VOLUME:
+            exact = recent.onset(feature, (usual_count / usual_exposure, count / exposure), rough, table.width)
+            exact = live[0].onset if exact == rough and live else exact
+        if exact != rough and exact.row != place.row:
+            events = [_from_next_bin(event) if exact.row > place.row else event for event in events]
+            place = exact
+        start = end = place.row
+        detected_at = min(
+            [detected_at, *(each.outcome.detected_at for each in live if isinstance(each.outcome, Change))]
+        )
+    reasons = tuple(story.reason(event) for event in events[:MOST_REASONS])
+    return Change(
+        row=place.row,
+        detected_at=detected_at,
+        kind="abrupt" if start == end else "gradual",
+        start=start,
+        end=end,
+        bits_per_row=bits_per_row(reasons),
+        reasons=reasons,
+        time=recent.moment(place.time),
+        line=_line(place),
+        subject=_subject(feature),
+        ongoing=bool(start < end and table.edges[-1] - table.edges[group.stop] < story.settling),
+    )
+
+
+def _subject(feature: int) -> str:
+    return "volume" if feature == VOLUME else "mix"
+
+
+def _from_next_bin(event: Event) -> Event:
+    """So that a step's reasons count no row from before it."""
+    return replace(event, stop=event.stop + 1) if event.stop + 1 < event.last else event
+
+
+def _line(place: Place) -> int | None:
+    return None if place.line == ABSENT else place.line
+
+
+def cycles_of(model: Model, recent: Recent) -> list[Cycle]:
+    cycles, features = [], model.table.features
+    for period in PERIODS:
+        phases = [phase for phase in model.mix.profiles if phase.period == period]
+        nats = sum((model.mix.profiles[phase].nats for phase in phases), np.zeros(len(features)))
+        lines = np.flatnonzero(nats * (features >= MOST_PATTERNS)).tolist()
+        if lines or any(model.volume.profiles[phase].nats[0] for phase in phases):
+            lines.sort(key=lambda line: (-round(nats.item(line), 2), recent.name(features.item(line))))
+            cycles.append(
+                Cycle(period, tuple(item for line in lines[:MOST_REASONS] for item in recent.items(features[line])))
+            )
+    return cycles
+
+
+class Expected:
+    """The `Usual` of a result."""
+
+    def __init__(self, story: Story, recent: Recent) -> None:
+        self.model, table = story.model, story.table
+        self.edges, self.rows = (table.edges - recent.shift).astype("datetime64[us]"), table.rows
+        self.line_of = {recent.items(feature): line for line, feature in enumerate(table.features.tolist())}
+        self.ramps = [
+            event for group in story.groups for event in group.events if event.lasting and event.start < event.stop
+        ]
+
+    def expected(self, items: frozenset[Item]) -> Floats | None:
+        if items and items not in self.line_of:
+            return None
+        fit, line = (self.model.mix, self.line_of[items]) if items else (self.model.volume, 0)
+        own = slice(line, line + 1)
+        level = levels(fit.counts[own], fit.seasonal[own], fit.steps[own], fit.episodes[own])[0]
+        for ramp in self.ramps:
+            if ramp.series.fit is fit and ramp.series.line == line:
+                count, exposure, usual_count, usual_exposure = ramp.sums
+                ends = usual_count / (usual_exposure + TINY), count / (exposure + TINY)
+                level[ramp.start : ramp.stop] = np.linspace(*ends, ramp.stop - ramp.start)
+        expected = np.zeros(len(self.rows))
+        expected[self.model.table.filled if items else slice(None)] = level * fit.seasonal[line]
+        # Bins that were only partly seen are not judged.
+        return expected if items else np.where(self.model.table.lengths > 0, expected, self.rows)
