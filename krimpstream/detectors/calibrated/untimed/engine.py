@@ -247,6 +247,8 @@ class UntimedEngine:
         if self._last is not None and self._last.begins(start, end, comparison):
             start, before, replaces_last = min(start, self._last.change.start), self._last.before, True
             comparison = Comparison.of(before, after, monitor.dispersion, pending.itemsets)
+        elif self._last is not None and start < self._last.change.end < end:
+            start = self._last.change.end
         comparison = comparison.searched()
         evidence = explain(comparison, until)
         change = Change(

@@ -46,10 +46,10 @@ class Evidence(NamedTuple):
         old = (self.before + 0.5) / (self.before_rows + 1)
         return float(_divergence(self.shares[1], old) @ self.unexplained)
 
-    def extended(self, rows: FlatRows) -> "Evidence":
-        """With the rows that follow `stop` counted too."""
-        after = self.after + count_flags(itemset_flags(rows, self.itemsets))
-        return self._replace(after=after, stop=self.stop + rows.row_count)
+    def counted_to(self, stop: int, between: FlatRows) -> "Evidence":
+        """With another `stop`, earlier or later, given the rows between the two."""
+        moved = count_flags(itemset_flags(between, self.itemsets))
+        return self._replace(after=self.after + np.sign(stop - self.stop) * moved, stop=stop)
 
     def reasons(self, vocabulary: Vocabulary) -> tuple[Reason, ...]:
         """Those whose counts are more than a few rows from the expected, weightiest first. There may be none."""

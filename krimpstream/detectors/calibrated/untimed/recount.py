@@ -33,7 +33,7 @@ class Recounts:
     def keep_up(self, monitor: Monitor, until: int) -> None:
         """Count rows before they leave the history, but not the latest: the next change may be placed among them."""
         quarter = monitor.items.history_rows // GROWTH_STEPS
-        if self.evidence is not None and monitor.now - self.evidence.stop >= 2 * quarter:
+        if self.evidence is not None and self.evidence.stop < min(until, monitor.now - 2 * quarter):
             self.evidence = self._counted(self.evidence, monitor, min(until, monitor.now - quarter))
 
     def finish(self, monitor: Monitor, until: int, vocabulary: Vocabulary) -> None:
@@ -50,7 +50,7 @@ class Recounts:
 
     def _counted(self, evidence: Evidence, monitor: Monitor, until: int) -> Evidence:
         """The evidence up to `until`. The reasons are chosen anew if the rows held say twice as much as before."""
-        if until <= evidence.stop or evidence.stop < monitor.oldest:
+        if until <= evidence.start or until == evidence.stop or min(until, evidence.stop) < monitor.oldest:
             return evidence
         before = monitor.rows(*self.reference)
         known = _harmonic(evidence.before_rows, evidence.stop - evidence.start)
@@ -59,7 +59,7 @@ class Recounts:
             fresh = explain(Comparison.of(before, after, monitor.dispersion, evidence.itemsets).searched(), until)
             if fresh.itemsets:
                 return fresh
-        return evidence.extended(monitor.rows(evidence.stop, until))
+        return evidence.counted_to(until, monitor.rows(*sorted([evidence.stop, until])))
 
 
 def _harmonic(before_rows: int, after_rows: int) -> float:
