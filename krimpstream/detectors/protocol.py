@@ -19,6 +19,7 @@ from krimpstream.transactions import Item, Transactions, Vocabulary, as_transact
 from krimpstream.transactions.coding import checked_batches, code_row, code_rows, recode
 from krimpstream.transactions.flat import FlatRows
 from krimpstream.transactions.matrices import is_matrix
+from krimpstream.transactions.vocabulary import UNKNOWN
 
 if TYPE_CHECKING:
     from krimpstream.codetables.table import CodeTable
@@ -189,10 +190,14 @@ class Detector(ABC):
             rows = Transactions(rows)
         if isinstance(rows, Transactions):
             start = 0
+            known = np.full(rows.vocabulary.code_limit, UNKNOWN, np.int32) if len(rows) > SWEEP_ROWS else None
             while len(batch := rows[start : start + self._rows_to_sweep()]):
                 start += len(batch)
                 self._keep_origins(batch)
-                yield recode(batch._flat, batch.vocabulary, self._vocabulary)
+                flat, items = recode(batch._flat, batch.vocabulary, self._vocabulary, known), len(self._vocabulary)
+                yield flat
+                if known is not None and len(self._vocabulary) < items:  # forgotten items' codes will be reused
+                    known.fill(UNKNOWN)
             return
         for checked in checked_batches(rows, self._consumed, self._rows_to_sweep):
             yield from self._coded(checked)

@@ -103,18 +103,30 @@ def code_rows(rows: Sequence[Any], vocabulary: Vocabulary, first_number: int) ->
     return from_pairs(row_of, codes, len(rows))
 
 
-def recode(rows: FlatRows, source: Vocabulary | Sequence[Item], target: Vocabulary) -> FlatRows:
-    """Rows in `source`'s codes as rows in `target`'s, which gains the items that it lacks."""
+def recode(
+    rows: FlatRows, source: Vocabulary | Sequence[Item], target: Vocabulary, known: Codes | None = None
+) -> FlatRows:
+    """Rows in `source`'s codes as rows in `target`'s, which gains the items that it lacks.
+
+    `known` spares later batches of one source their look-ups. It has the target's codes found so far, or UNKNOWN.
+    """
     used, first_position, index = _distinct(rows.codes)
-    items = source.items(used.tolist()) if isinstance(source, Vocabulary) else [source[code] for code in used.tolist()]
-    mapping = target.lookup(items)
-    row_of = rows.row_of_each_code()
-    unknown = np.flatnonzero(mapping == UNKNOWN)
+    mapping = np.full(len(used), UNKNOWN, np.int32) if known is None else known[used]
+    sought = np.flatnonzero(mapping == UNKNOWN)
+    codes = used[sought].tolist()
+    items = source.items(codes) if isinstance(source, Vocabulary) else [source[code] for code in codes]
+    mapping[sought] = target.lookup(items)
+    unknown = np.flatnonzero(mapping[sought] == UNKNOWN)
     if len(unknown):
         new = [items[position] for position in unknown.tolist()]
-        _add_in_order(target, dict(zip(new, row_of[first_position[unknown]].tolist(), strict=True)))
-        mapping[unknown] = target.lookup(new)
-    return from_pairs(row_of, mapping[index], rows.row_count)
+        first_rows = np.searchsorted(rows.offsets, first_position[sought[unknown]], "right") - 1
+        _add_in_order(target, dict(zip(new, first_rows.tolist(), strict=True)))
+        mapping[sought[unknown]] = target.lookup(new)
+    if known is not None:
+        known[used] = mapping
+    if isinstance(source, Vocabulary) and (np.diff(mapping, prepend=UNKNOWN) > 0).all():  # each row stays sorted
+        return FlatRows(rows.offsets, mapping[index])
+    return from_pairs(rows.row_of_each_code(), mapping[index], rows.row_count)
 
 
 def iterate_rows(rows: Any) -> Iterator[Any]:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import krimpstream as ks
+from krimpstream.detectors import protocol
 from krimpstream.evaluation import make_stream, score
 
 PRODUCTS = [f"product {number}" for number in range(60)]
@@ -256,3 +257,11 @@ def test_bad_options_are_named(options):
 def test_public_streams(data_dir, name):
     stream = make_stream(name, seed=0)
     assert score(stream, ks.detect(stream.rows)).f1 == 1
+
+
+def test_coded_rows_keep_their_names_when_forgotten_items_return(monkeypatch):
+    monkeypatch.setattr(protocol, "SWEEP_ROWS", 256)
+    monkeypatch.setattr(protocol, "KEPT_ITEMS", 100)
+    rows = [["tea", f"request {number}"] for number in range(3000)] + [["tea", "request 5"]] * 100
+    (change,) = ks.detect(ks.Transactions(rows), history=256).changes
+    assert (change.row, change.reasons[0].items) == (3000, {"request 5"})

@@ -117,7 +117,8 @@ class Monitor:
     def measure_dispersion(self, *, urgent: bool = True) -> float:
         """The stream's dispersion, measured anew if it is stale, and sooner when an alarm depends on it."""
         now = self.now
-        if now - self.dispersion_at > (min(now // TEST_ROWS, SEARCH_ROWS) if urgent else min(now // 2, _RECENT_ROWS)):
+        fresh_for = min(now // TEST_ROWS, SEARCH_ROWS) if urgent else min(now // 2, 2 * _RECENT_ROWS)
+        if now - self.dispersion_at > fresh_for:
             start = max(now - _RECENT_ROWS, self.oldest)
             points = [row - start for row in self.change_points if row > start]
             # Less evidence will do if the stream was bursty before, or if changes come as often as bursts might.
