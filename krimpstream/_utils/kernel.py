@@ -44,7 +44,8 @@ def inlined(function: Function) -> Function:
 
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
-    compiled: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
     if compiled is not function:  # it is the function under NUMBA_DISABLE_JIT
         # numba would compile once more for each constant argument, such as a counter's initial 0.
         template = compiled.get_call_template

@@ -10,10 +10,11 @@ from typing import Any, NewType, cast
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
-from krimpstream._utils.arrays import Words
+from krimpstream._utils.arrays import Codes, Words
 
 LANES = 8  # words in a block
 HALF_LANES = 16  # 32-bit halves in a block
@@ -42,6 +43,11 @@ def aligned_zeros(shape: tuple[int, ...]) -> Words:
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any = _WORDS) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+
+
+def _repeated(builder: Any, value: Any, vector: Any) -> Any:
+    first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
 def _compare_to_zero(builder: Any, operator: str, vector: Any) -> Any:
@@ -79,19 +85,41 @@ def _nonzero_lanes(typing_context: Any, block: Any) -> Any:
 def _disjoint_lanes(typing_context: Any, halves: Any, start: Any, bits: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         loaded = builder.load(_address(context, builder, signature, arguments, _HALVES), align=4)
-        first = builder.insert_element(_HALVES(None), arguments[2], ir.IntType(32)(0))
-        return _compare_to_zero(
-            builder, "==", builder.and_(loaded, builder.shuffle_vector(first, first, _HALVES(None)))
-        )
+        return _compare_to_zero(builder, "==", builder.and_(loaded, _repeated(builder, arguments[2], _HALVES)))
 
     return numba.uint64(halves, numba.int64, numba.uint32), generate
 
 
+@intrinsic
+def _widened(typing_context: Any, codes: Any, start: Any, addend: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, ir.VectorType(ir.IntType(32), LANES))
+        return builder.add(
+            builder.zext(builder.load(address, align=4), _WORDS), _repeated(builder, arguments[2], _WORDS)
+        )
+
+    return _BLOCK(codes, numba.int64, numba.int64), generate
+
+
+@intrinsic
+def _move(typing_context: Any, array: Any, source: Any, target: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(signature.args[0])(context, builder, arguments[0])
+        origin, destination = (builder.gep(view.data, [place]) for place in arguments[1:3])
+        cgutils.raw_memmove(builder, destination, origin, arguments[3], array.dtype.bitwidth // 8)
+
+    return numba.void(array, numba.int64, numba.int64, numba.int64), generate
+
+
 # For use in kernels only. They take a contiguous array as flat, and check no bounds.
 load = cast(Callable[[Words, int], Block], _load)
-store = cast(Callable[[Words, int, Block], None], _store)
+store = cast(Callable[[NDArray[Any], int, Block], None], _store)
 both = cast(Callable[[Block, Block], Block], _both)  # bitwise and
 # Bit i is set if word i is not zero.
 nonzero_lanes = cast(Callable[[Block], np.uint64], _nonzero_lanes)
 # Bit i is set if `halves[start + i] & bits` is zero.
 disjoint_lanes = cast(Callable[[NDArray[np.uint32], int, np.uint32], np.uint64], _disjoint_lanes)
+# Word i is `codes[start + i] + addend`.
+widened = cast(Callable[[Codes, int, int], Block], _widened)
+# `array[target : target + count] = array[source : source + count]`, given as (array, source, target, count).
+move = cast(Callable[[NDArray[Any], int, int, int], None], _move)

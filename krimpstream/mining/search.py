@@ -3,6 +3,7 @@
 Each item in turn is the root: the rarest item of the sets found under it. Bitsets span only the root's rows, and only
 the items that are frequent there, so they never outgrow the data. Below the root the search is Eclat (Zaki, 2000),
 and a closed set is reached once, by the prefix-preserving extension of LCM (Uno, Kiyomi and Arimura, 2004).
+An itemset keeps only the words of its bitset that are not zero, which are few because similar rows are neighbours.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes, Ints, Words
-from krimpstream._utils.kernel import NONE, ONE, inlined, kernel, popcount, subkernel, trailing_zeros
+from krimpstream._utils.kernel import NONE, ONE, choose, inlined, kernel, popcount, subkernel, trailing_zeros
 from krimpstream.mining.ranking import RankedRows, holds
 from krimpstream.mining.tree import NODE, ItemsetTree
 from krimpstream.transactions.flat import FlatRows
@@ -28,14 +29,17 @@ def _record(*fields: str) -> np.dtype[Any]:
 
 _GOAL = _record("closed", "min_support", "budget", "may_raise", "found", "nodes")
 _ITEM = _record("count", "bitset", "position")  # in the root's rows; start in `bits`, or -1; last place in `path`
-_FRAME = _record("first", "next", "stop", "length", "support", "bitset")  # an itemset, with its extensions on the stack
+# An itemset: its extensions on the stack, and its bitset in `words`.
+_FRAME = _record("first", "next", "stop", "length", "support", "first_word", "stop_word")
+_WORD = np.dtype([("bits", np.uint64), ("place", np.int64)], align=True)
 _EXTENSION = _record("item", "bitset", "support")
 
 
 class _Work(NamedTuple):
     items: NDArray[Any]
     present: Codes  # the items that occur in the root's rows
-    bits: Words  # the items' bitsets, then one for each frame
+    bits: Words  # the items' bitsets
+    words: NDArray[Any]  # the frames' bitsets
     frames: NDArray[Any]
     stack: NDArray[Any]
     path: Codes  # the current itemset
@@ -80,7 +84,8 @@ def _workspace(ranked: RankedRows, depth: int) -> _Work:
     return _Work(
         np.zeros(items, _ITEM),
         np.empty(items, np.int32),
-        np.empty((_SPARSE + 3) * (occurrences // 64 + 1) + 3 * items, np.uint64),
+        np.empty((_SPARSE + 1) * (occurrences // 64 + 1) + 2 * items, np.uint64),
+        np.empty(2 * (occurrences // 64 + 1) + items, _WORD),
         np.empty(items + 2, _FRAME),
         np.empty(depth * (items + 256), _EXTENSION),
         np.zeros(items, np.int32),
@@ -98,8 +103,8 @@ def _search(rows: FlatRows, holders: FlatRows, work: _Work, output: _Output) -> 
             continue
         last = len(holders.offsets) if goal.closed else root
         present = _count_items(rows, root_rows, last, work.items, work.present)
-        used = _project(rows, root_rows, root, last, present, goal.min_support, work)
-        outcome = _descend(rows, root_rows, used, work, output)
+        _project(rows, root_rows, root, last, present, goal.min_support, work)
+        outcome = _descend(rows, root_rows, work, output)
         if outcome != _DONE:
             return outcome
         for place in range(present):
@@ -139,8 +144,8 @@ def _count_items(rows: FlatRows, root_rows: Codes, last: int, items: NDArray[Any
 @subkernel
 def _project(
     rows: FlatRows, root_rows: Codes, root: int, last: int, present: int, min_support: int, work: _Work
-) -> int:
-    """Build the items' bitsets and the first frame, whose one branch is the root. Returns the words used."""
+) -> None:
+    """Build the items' bitsets and the first frame, whose one branch is the root."""
     words, used, stop = (len(root_rows) + 63) >> 6, 0, 0
     for item in work.present[:present]:
         local = work.items[item]
@@ -155,8 +160,10 @@ def _project(
     for place in range(stop):
         extension = work.stack[place]
         extension.bitset, extension.support = work.items[extension.item].bitset, work.items[extension.item].count
-    for word in range(used + words):
-        work.bits[word] = NONE if word < used else ~NONE
+    for word in range(used):
+        work.bits[word] = NONE
+    for word in range(words):
+        work.words[word].bits, work.words[word].place = ~NONE, word
     for number in range(len(root_rows)):
         for place in range(rows.offsets[root_rows[number]], rows.offsets[root_rows[number] + 1]):
             item = np.uint32(rows.codes[np.uint64(place)])
@@ -166,8 +173,7 @@ def _project(
                 work.bits[np.uint64(work.items[item].bitset + (number >> 6))] |= ONE << np.uint64(number & 63)
     frame = work.frames[0]
     frame.first, frame.next, frame.stop, frame.length, frame.support = 0, stop - 1, stop, 0, -1
-    frame.bitset = used
-    return used
+    frame.first_word, frame.stop_word = 0, words
 
 
 @subkernel
@@ -185,9 +191,9 @@ def _sort_items(stack: NDArray[Any], stop: int) -> None:
 
 
 @subkernel
-def _descend(rows: FlatRows, root_rows: Codes, used: int, work: _Work, output: _Output) -> int:
+def _descend(rows: FlatRows, root_rows: Codes, work: _Work, output: _Output) -> int:
     """Visit every itemset under the root. An itemset is extended only by items commoner than its last."""
-    goal, words, depth = output.goal[0], (len(root_rows) + 63) >> 6, 0
+    goal, depth = output.goal[0], 0
     while depth >= 0:
         parent, child = work.frames[depth], work.frames[depth + 1]
         if parent.next == parent.stop:
@@ -199,14 +205,14 @@ def _descend(rows: FlatRows, root_rows: Codes, used: int, work: _Work, output: _
             continue
         if parent.stop + parent.next - parent.first > len(work.stack):
             return _OUT_OF_STACK
-        child.bitset = own = parent.bitset if branch.support == parent.support else used + (depth + 1) * words
-        if own != parent.bitset and (goal.closed or parent.next - 1 > parent.first):
-            _intersect(work.bits, own, parent.bitset, branch.bitset, words)
-        if goal.closed and _has_rarer_closure(rows, root_rows, own, branch, parent.length, work):
+        child.first_word, child.stop_word = parent.first_word, parent.stop_word
+        if branch.support != parent.support and (goal.closed or parent.next - 1 > parent.first):
+            child.first_word, child.stop_word = parent.stop_word, _intersect(parent, branch.bitset, work)
+        if goal.closed and _has_rarer_closure(rows, root_rows, child, branch, parent.length, work):
             continue
         work.path[parent.length] = branch.item
         child.length, child.support = parent.length + 1, branch.support
-        _list_extensions(parent, child, own, words, goal, work)
+        _list_extensions(parent, child, goal, work)
         for position in range(parent.length, child.length):
             work.items[work.path[position]].position = position
         if not _report(work.path, parent.length, child, output):
@@ -216,13 +222,19 @@ def _descend(rows: FlatRows, root_rows: Codes, used: int, work: _Work, output: _
 
 
 @inlined
-def _intersect(bits: Words, target: int, first: int, second: int, words: int) -> None:
-    for word in range(words):
-        bits[np.uint64(target + word)] = bits[np.uint64(first + word)] & bits[np.uint64(second + word)]
+def _intersect(parent: Any, bitset: int, work: _Work) -> int:
+    """Write after the parent's words what is left of them under an item's bitset. Returns their end."""
+    end = parent.stop_word
+    for number in range(parent.first_word, parent.stop_word):
+        word, common = work.words[np.uint64(number)], work.words[np.uint64(end)]
+        bits = word.bits & work.bits[np.uint64(bitset + word.place)]
+        common.bits, common.place = bits, word.place
+        end += bits != NONE
+    return end
 
 
 @inlined
-def _list_extensions(parent: Any, child: Any, own: int, words: int, goal: Any, work: _Work) -> None:
+def _list_extensions(parent: Any, child: Any, goal: Any, work: _Work) -> None:
     """Stack the child's frequent extensions. A closed set takes in those that all its rows hold."""
     child.first = child.next = stop = parent.stop
     for place in range(parent.first, parent.next - 1):
@@ -231,8 +243,9 @@ def _list_extensions(parent: Any, child: Any, own: int, words: int, goal: Any, w
             support = min(sibling.support, child.support)
         else:
             support = 0
-            for word in range(words):
-                support += popcount(work.bits[np.uint64(own + word)] & work.bits[np.uint64(sibling.bitset + word)])
+            for number in range(child.first_word, child.stop_word):
+                word = work.words[np.uint64(number)]
+                support += popcount(word.bits & work.bits[np.uint64(sibling.bitset + word.place)])
         if goal.closed and support == child.support:
             work.path[child.length] = sibling.item
             child.length += 1
@@ -244,23 +257,25 @@ def _list_extensions(parent: Any, child: Any, own: int, words: int, goal: Any, w
 
 
 @inlined
-def _has_rarer_closure(rows: FlatRows, root_rows: Codes, own: int, branch: Any, length: int, work: _Work) -> bool:
+def _has_rarer_closure(rows: FlatRows, root_rows: Codes, child: Any, branch: Any, length: int, work: _Work) -> bool:
     """Whether all the branch's rows hold a rarer item that its itemset lacks: then another branch finds its closure."""
-    words, first = (len(root_rows) + 63) >> 6, 0
-    while not work.bits[own + first]:
-        first += 1
-    row = root_rows[first * 64 + trailing_zeros(work.bits[own + first])]
+    first, last = work.words[np.uint64(child.first_word)], work.words[np.uint64(child.stop_word - 1)]
+    row = root_rows[np.uint64(first.place * 64 + trailing_zeros(first.bits))]
     for place in range(rows.offsets[row + 1] - 1, rows.offsets[row] - 1, -1):
-        item = rows.codes[place]
+        item = np.uint32(rows.codes[np.uint64(place)])
         if item <= branch.item:
             break
+        # Most items fail one of these tests, which are joined without branches since no one can tell which.
         local = work.items[item]
-        if local.count < branch.support or (local.position < length and work.path[local.position] == item):
+        is_in_path = (local.position < length) & (work.path[np.uint64(local.position)] == item)
+        lacking = first.bits & ~work.bits[np.uint64(max(local.bitset, 0) + first.place)]
+        lacking |= last.bits & ~work.bits[np.uint64(max(local.bitset, 0) + last.place)]
+        if choose((local.count < branch.support) | is_in_path, ONE, choose(local.bitset < 0, NONE, lacking)):
             continue
-        for word in range(first, words):
-            lacking = work.bits[own + word]
+        for number in range(child.first_word, child.stop_word):
+            lacking, word = work.words[np.uint64(number)].bits, work.words[np.uint64(number)].place
             if local.bitset >= 0:
-                lacking &= ~work.bits[local.bitset + word]
+                lacking &= ~work.bits[np.uint64(local.bitset + word)]
             while local.bitset < 0 and lacking:
                 other = root_rows[word * 64 + trailing_zeros(lacking)]
                 if not holds(rows.codes, rows.offsets[other], rows.offsets[other + 1], item):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from krimpstream._utils.arrays import Codes, Flags, Ints, Words, grown
+from krimpstream._utils.arrays import Codes, Flags, Words, grown
 from krimpstream._utils.kernel import NONE, ONE, kernel, trailing_zeros
 from krimpstream._utils.simd import HALF_LANES, LANES, aligned_zeros
 from krimpstream.codetables.engine.edits import FIRST_ROOM
 from krimpstream.codetables.engine.finding import SPARE
-from krimpstream.codetables.engine.layout import ENTRY, ROW, TOTALS, Cover, Index, Lists, Table, Trial
+from krimpstream.codetables.engine.layout import ENTRY, ROW, STEP, TOTALS, Cover, Index, Lists, Table, Trial
 from krimpstream.codetables.table import CodeTable
 from krimpstream.errors import LimitError
 from krimpstream.mining.ranking import RankedRows, transposed
@@ -16,7 +16,8 @@ from krimpstream.transactions.vocabulary import Vocabulary
 
 _LEVELS = 24
 _CHEAP_WORDS = 1 << 15  # up to this many words a level, even rare items get bitsets
-_FIRST_PATTERNS = 256
+_FIRST_PATTERNS = 1024
+_SLOT_GROWTH = 2  # untouched memory is free, and moving the slots is not
 _MOST_SLOTS = (1 << 32) - 1  # a row's place among them has 32 bits
 
 
@@ -42,6 +43,7 @@ def standard_cover(ranked: RankedRows, longest: int) -> Cover:
         rooms=np.zeros(count, np.int32),
         sketches=np.zeros(count, np.uint32),
         crowded=crowded,
+        has_crowded=bool(crowded.any()),
         stale=np.zeros(count, bool),
     )
     lists.rows["weight"] = weights
@@ -56,9 +58,10 @@ def new_trial(finder: Index, table: Table) -> Trial:
         filled=np.empty(words + SPARE, np.int64),
         rows=np.empty(rows + SPARE, np.int32),
         marks=np.zeros(finder.holders.row_count, bool),
-        users=np.empty(rows, np.int32),
-        ends=np.empty(rows, np.int64),
+        steps=np.empty(2 * rows, STEP),
         flips=np.empty(len(finder.rows.codes) + 1, np.int64),  # two covers of a row have no more patterns than it items
+        places=np.empty(rows, np.int64),
+        item_flips=np.empty(len(table.items) + LANES, np.int64),
         sums=np.zeros(entries, np.int64),
         changed=np.empty(entries + 1, np.uint32),
         changes=np.empty(entries, np.int64),
@@ -73,11 +76,14 @@ def with_more_room(cover: Cover) -> Cover:
         entries=grown(table.entries, entries + _FIRST_PATTERNS),
         masks=grown(table.masks, entries + _FIRST_PATTERNS),
         priorities=grown(table.priorities, entries + _FIRST_PATTERNS),
-        items=grown(table.items, 2 * items + finder.holders.row_count),
+        items=grown(table.items, 2 * items + finder.holders.row_count + LANES),
     )
-    slots = np.empty(_slots_needed(finder.rows, used), np.uint32)
-    # More entries take over bits of the slots, in which the masks must then be cleared.
-    np.bitwise_and(lists.slots[:used], _MOST_SLOTS ^ _entry_bits(table) ^ lists.entry_bits, out=slots[:used])
+    slots, needed = lists.slots, _slots_needed(finder.rows, used)
+    if len(slots) < needed:
+        slots = np.empty(min(_SLOT_GROWTH * needed, _MOST_SLOTS), np.uint32)
+    if slots is not lists.slots or _entry_bits(table) != lists.entry_bits:
+        # More entries take over bits of the slots, in which the masks must then be cleared.
+        np.bitwise_and(lists.slots[:used], _MOST_SLOTS ^ _entry_bits(table) ^ lists.entry_bits, out=slots[:used])
     lists = lists._replace(slots=slots, entry_bits=_entry_bits(table))
     return Cover(finder, lists, table, new_trial(finder, table), np.empty(len(table.entries), np.int32))
 
@@ -133,40 +139,24 @@ def _standard_table(ranked: RankedRows, room: int) -> Table:
 
 
 def _distinct_rows(rows: FlatRows) -> tuple[FlatRows, Codes]:
-    """The rows that can hold a pattern, equal ones merged and similar ones together, and their weights."""
-    keys = np.empty(rows.row_count, np.uint64)
-    _sort_keys(rows.offsets, rows.codes, keys)
+    """The rows that can hold a pattern, equal neighbours merged, and their weights."""
     offsets, codes = np.zeros(rows.row_count + 1, np.int64), np.empty_like(rows.codes)
     weights = np.zeros(rows.row_count, np.int32)
-    count = _merge_neighbours(rows, keys.argsort(), FlatRows(offsets, codes), weights)
+    count = _merge_neighbours(rows, FlatRows(offsets, codes), weights)
     return FlatRows(offsets[: count + 1], codes[: offsets[count]]), weights[:count]
 
 
 @kernel
-def _sort_keys(offsets: Ints, codes: Codes, keys: Words) -> None:
-    """A row's key is a bit for each of the 40 commonest items, then a hash of the others."""
-    for row in range(len(keys)):
-        common = others = NONE
-        for place in range(offsets[row], offsets[row + 1]):
-            item = np.uint64(codes[place])
-            if item < 40:
-                common |= ONE << (np.uint64(63) - item)
-            else:
-                others = (others + item) * np.uint64(0x9E3779B97F4A7C15)
-        keys[row] = common | others >> np.uint64(40)
-
-
-@kernel
-def _merge_neighbours(rows: FlatRows, order: Ints, merged: FlatRows, weights: Codes) -> int:
+def _merge_neighbours(rows: FlatRows, merged: FlatRows, weights: Codes) -> int:
     (offsets, codes), (new_offsets, new_codes), count = rows, merged, 0
-    for row in order:
+    for row in range(len(offsets) - 1):
         length, end = offsets[row + 1] - offsets[row], new_offsets[count]
         if length < 2:
             continue
         repeats = count > 0 and end - new_offsets[count - 1] == length
         for position in range(length):
-            new_codes[end + position] = item = codes[offsets[row] + position]
-            repeats = repeats and new_codes[end - length + position] == item
+            new_codes[np.uint64(end + position)] = item = codes[np.uint64(offsets[row] + position)]
+            repeats = repeats and new_codes[np.uint64(end - length + position)] == item
         if not repeats:
             count += 1
             new_offsets[count] = end + length

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes, Ints, Words
-from krimpstream._utils.kernel import NONE, ONE, inlined, kernel, prefetch, subkernel, wide
+from krimpstream._utils.kernel import NONE, choose, inlined, kernel, prefetch, subkernel, wide
+from krimpstream._utils.simd import LANES, move
 from krimpstream.codetables.engine.finding import TOP, find_rows, find_rows_inline
 from krimpstream.codetables.engine.layout import FLIP_ENTRY, Cover, Lists, Table, Trial
 from krimpstream.codetables.engine.trials import MIN_GAIN, gain, list_flips, precedes, stage, sum_flips
@@ -41,25 +42,26 @@ def _try(cover: Cover, items: Codes, support: int, count: int, may_edit: bool) -
     """Add the candidate if it helps the `count` rows found, then prune. False if that takes room, or leave to edit."""
     finder, lists, table, trial, prune_set = cover
     totals = table.totals[0]
-    if totals.entries == len(table.entries) or totals.items + len(items) > len(table.items):
+    if totals.entries == len(table.entries) or totals.items + len(items) + LANES > len(table.items):
         return False
     pattern, sign, waiting = stage(table, items, support), 1, 0
     while True:
-        users, flips = list_flips(finder.rows, lists, table, trial, pattern, count, sign)
+        steps, flips = list_flips(finder.rows, lists, table, trial, pattern, count, sign)
         changed = sum_flips(table, trial, flips)
         if gain(table, trial, changed) > sign * MIN_GAIN:
             if not may_edit:
                 return False
             holders = trial.rows[: find_rows(finder, items, TOP, trial)]
+            _find_places(lists, table.priorities, holders, pattern, trial.places)
             if sign < 0:
-                _unlist(lists, holders, pattern)
-            elif _enlist(lists, table, finder.rows.offsets, holders, pattern):
+                _unlist(lists, holders, trial.places)
+            elif _enlist(lists, table, finder.rows.offsets, holders, trial.places, pattern):
                 totals.entries += 1
                 totals.items += len(items)
             else:
                 return False
             totals.patterns += sign
-            _apply_flips(finder.free, lists, table, trial, users)
+            _apply_flips(finder.free, lists, table, trial, steps)
             waiting = _change_usages(table, trial, changed, pattern, prune_set, waiting)
         if waiting == 0:
             return True
@@ -82,7 +84,7 @@ def _keep_likely_users(numbers: Codes, sketches: NDArray[np.uint32], pattern: in
 
 
 @subkernel
-def _enlist(lists: Lists, table: Table, offsets: Ints, numbers: Codes, pattern: int) -> bool:
+def _enlist(lists: Lists, table: Table, offsets: Ints, numbers: Codes, places: Ints, pattern: int) -> bool:
     """Insert the pattern in the rows' lists. A full list moves to twice the room. False if the slots would run out."""
     totals, slots = table.totals[0], lists.slots
     needed = totals.slots
@@ -90,52 +92,58 @@ def _enlist(lists: Lists, table: Table, offsets: Ints, numbers: Codes, pattern: 
         row = lists.rows[np.uint32(number)]
         if row.count == lists.rooms[np.uint32(number)]:
             needed += (offsets[number + 1] - offsets[number]) // 2 + max(FIRST_ROOM, 2 * wide(row.count))
-        prefetch(slots, wide(row.first) + row.count)
     if needed > len(slots):
         return False
     slot = wide(table.masks[pattern] >> np.uint64(32)) & ~lists.entry_bits | pattern
-    for number in numbers:
+    for holder, number in enumerate(numbers):
         row = lists.rows[np.uint32(number)]
         if row.count == lists.rooms[np.uint32(number)]:
             first = totals.slots + (offsets[number + 1] - offsets[number]) // 2  # no cover has more patterns
-            for position in range(-wide(row.used), wide(row.count)):
-                slots[first + position] = slots[row.first + position]
+            move(slots, wide(row.first) - row.used, first - row.used, wide(row.used) + row.count)
             row.first, lists.rooms[number] = first, max(FIRST_ROOM, 2 * wide(row.count))
             totals.slots = first + lists.rooms[number]
-        first, place = np.uint64(row.first), np.uint64(row.first + row.count)
-        while place > first and precedes(table.priorities, pattern, slots[place - ONE] & lists.entry_bits):
-            slots[place] = slots[place - ONE]
-            place -= ONE
-        slots[place] = slot
+        place = row.first + places[holder]
+        move(slots, place, place + 1, wide(row.first) + row.count - place)
+        slots[np.uint64(place)] = slot
         row.count += 1
     return True
 
 
 @subkernel
-def _unlist(lists: Lists, numbers: Codes, pattern: int) -> None:
-    rows, slots = lists.rows, lists.slots
-    for number in numbers:
-        prefetch(slots, wide(rows[np.uint32(number)].first) + rows[np.uint32(number)].count)
-    for number in numbers:
-        row = rows[np.uint32(number)]
+def _unlist(lists: Lists, numbers: Codes, places: Ints) -> None:
+    for holder, number in enumerate(numbers):
+        row = lists.rows[np.uint32(number)]
         row.count -= 1
-        place = np.uint64(row.first + row.count)
-        slot = slots[place]
-        while slot & lists.entry_bits != pattern:
-            place -= ONE
-            slot, slots[place] = slots[place], slot
+        move(lists.slots, row.first + places[holder] + 1, row.first + places[holder], row.count - places[holder])
 
 
 @subkernel
-def _apply_flips(free: Words, lists: Lists, table: Table, trial: Trial, users: int) -> None:
-    """Change the users' covers, and with them the free items: those for all users in one word at a time."""
+def _find_places(lists: Lists, priorities: Ints, numbers: Codes, pattern: int, places: Ints) -> None:
+    """How many of each row's patterns precede this one, by a binary search without branches."""
+    for holder in range(len(numbers)):
+        ahead = lists.rows[np.uint32(numbers[np.uint64(min(holder + 8, len(numbers) - 1))])]
+        for quarter in range(1, 4):
+            prefetch(lists.slots, ahead.first + (quarter * wide(ahead.count) >> 2))
+        row = lists.rows[np.uint32(numbers[holder])]
+        place, size = wide(row.first), wide(row.count)
+        while size:
+            entry = wide(lists.slots[np.uint64(place + (size >> 1))]) & lists.entry_bits
+            place = choose(precedes(priorities, entry, pattern), place + (size + 1 >> 1), place)
+            size >>= 1
+        places[holder] = place - row.first
+
+
+@subkernel
+def _apply_flips(free: Words, lists: Lists, table: Table, trial: Trial, steps: int) -> None:
+    """Change the rows' covers, and with them the free items: those for all rows in one word at a time."""
     start = word_start = 0
-    for user in range(users):
-        number, stop = trial.users[user], trial.ends[user]
+    for step in range(steps):
+        number, stop = wide(trial.steps[step].row), trial.steps[step].end
         row = lists.rows[number]
         lists.stale[number] = True
         for flip in trial.flips[start:stop]:
             trial.sums[np.uint32(flip)] ^= 1 << (number & 63)
+            row.covered ^= table.masks[np.uint32(flip)]
             if flip < 0:
                 row.used -= 1
             else:
@@ -144,7 +152,7 @@ def _apply_flips(free: Words, lists: Lists, table: Table, trial: Trial, users: i
         start, lists.sketches[number] = stop, 0
         for place in range(wide(row.first) - row.used, wide(row.first)):
             lists.sketches[number] |= 1 << (lists.slots[np.uint64(place)] & 31)
-        if user + 1 == users or trial.users[user + 1] >> 6 != number >> 6:
+        if step + 1 == steps or wide(trial.steps[step + 1].row) >> 6 != number >> 6:
             for flip in trial.flips[word_start:stop]:
                 rows, trial.sums[np.uint32(flip)] = np.uint64(trial.sums[np.uint32(flip)]), 0
                 if rows != NONE:

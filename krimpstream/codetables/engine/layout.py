@@ -38,6 +38,16 @@ ROW = np.dtype(
         ("count", np.uint32),  # of its slots
         ("used", np.uint32),  # patterns in its cover
         ("weight", np.int32),
+        ("covered", np.uint64),  # the masks of the patterns in its cover
+    ],
+    align=True,
+)
+STEP = np.dtype(
+    [
+        ("end", np.int64),  # of its flips
+        ("taken", np.uint64),  # the masks of the row's cover after a first step,
+        ("fitting", np.uint64),  # and a bit for each slot that may still fit
+        ("row", np.uint64),
     ],
     align=True,
 )
@@ -73,6 +83,7 @@ class Lists(NamedTuple):
     rooms: Codes  # slots that each row can have before it must move
     sketches: NDArray[np.uint32]  # of each row's cover: for each pattern p in it, bit p % 32 is set
     crowded: Flags
+    has_crowded: bool
     stale: Flags  # the row's cover has changed since SLIM last looked
 
 
@@ -93,11 +104,12 @@ class Trial(NamedTuple):
     filled: Ints  # and its words that are not
     rows: Codes  # that may use the pattern
     marks: Flags  # of each item; clear between trials
-    users: Codes  # those of the rows whose cover uses the pattern
-    ends: Ints  # of each user's flips
-    flips: Ints  # for each user, the patterns that its cover loses and then those that it gains, in cover order
+    steps: NDArray[Any]  # one for each row whose cover uses the pattern, and then a second one for each
+    flips: Ints  # of each step: the patterns that its row's cover loses, and then those that it gains, in cover order
+    places: Ints  # of the pattern in the slots of each row that contains it
+    item_flips: Ints  # what those do to the usage of single items
     sums: Ints  # of each entry's flips; zero between trials
-    changed: NDArray[np.uint32]  # the entries whose usage may change,
+    changed: NDArray[np.uint32]  # the entries whose usage changes,
     changes: Ints  # and by how much
 
 

@@ -4,17 +4,14 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes, Flags, Ints
 from krimpstream._utils.kernel import NONE, ONE, choose, inlined, prefetch, subkernel, trailing_zeros, wide
-from krimpstream._utils.simd import HALF_LANES, disjoint_lanes
-from krimpstream.codetables.engine.layout import Lists, Table, Trial
+from krimpstream._utils.simd import HALF_LANES, LANES, disjoint_lanes, store, widened
+from krimpstream.codetables.engine.layout import FLIP_ENTRY, Lists, Table, Trial
 from krimpstream.transactions.flat import FlatRows
 
 MIN_GAIN = 1e-6  # bits; anything less is rounding
-
-_SEEN = 1 << 40  # added to an entry's sum of changes, so that a sum of 0 means untouched
 
 
 @inlined
@@ -45,51 +42,65 @@ def list_flips(
     """List how the found rows' covers change if the pattern is added (sign 1) or removed (sign -1).
 
     A cover keeps its patterns that precede this one and loses the others, and what is then free is covered afresh.
-    A row in which a kept pattern overlaps this one does not use it. Returns the numbers of users and of flips.
+    A row in which a kept pattern overlaps this one does not use it. Returns the numbers of steps and of flips.
+
+    Each pass goes through all rows, so that the processor can work on several at once.
     """
+    crowded = flips = 0
+    if lists.has_crowded:
+        count, crowded, flips = _list_crowded_flips(rows, lists, table, trial, pattern, count, sign)
     for place in range(count):
         row = lists.rows[np.uint32(trial.rows[place])]
         first, size = wide(row.first), wide(row.count)
-        prefetch(lists.slots, first - 2)
+        prefetch(lists.slots, first - 3)
         prefetch(lists.slots, first + size - 1)
         if size > HALF_LANES:
             for quarter in range(1, 4):
                 prefetch(lists.slots, first + (quarter * size >> 2))
-    users = flips = 0
+    own, users = table.masks[np.uint64(pattern)], crowded
+    added = choose(sign > 0, own, NONE)
     for place in range(count):
         number = np.uint32(trial.rows[place])
-        if lists.crowded[number]:
-            end = _flips_by_items(lists.rows[number], lists, table, trial.marks, trial.flips, flips, pattern, sign)
-            for item in rows.codes[rows.offsets[number] : rows.offsets[number + 1]]:
-                trial.marks[np.uint32(item)] = False
-        else:
-            end = _flips_by_masks(lists.rows[number], lists, table, trial.flips, flips, pattern, sign)
-        trial.users[np.uint64(users)], trial.ends[np.uint64(users)] = number, end
-        users += end > flips
-        flips = end
-    return users, flips
+        row = lists.rows[number]
+        end, kept = _list_losses(row, lists, table, trial.flips, flips, pattern)
+        if kept & own == NONE:
+            trial.flips[np.uint64(end)] = pattern + (wide(row.weight) << 32)
+            flips = end + (sign > 0)
+            step = trial.steps[np.uint64(users)]
+            step.row, step.end, step.taken = number, flips, kept | added
+            users += 1
+    for user in range(crowded, users):
+        step = trial.steps[np.uint64(user)]
+        row = lists.rows[step.row]
+        step.fitting = _may_fit(lists, wide(row.first), wide(row.count), step.taken)
+    for user in range(crowded, users):
+        step, second = trial.steps[np.uint64(user)], trial.steps[np.uint64(users + user - crowded)]
+        flips = _list_gains(step, lists, table, trial.flips, flips, pattern)
+        second.row, second.end = step.row, flips
+    return 2 * users - crowded, flips
 
 
 @inlined
-def _flips_by_masks(row: Any, lists: Lists, table: Table, flips: Ints, start: int, pattern: int, sign: int) -> int:
-    """Write one row's flips from `start` on, and return their end."""
-    first, weight, own = wide(row.first), wide(row.weight) << 32, table.masks[np.uint64(pattern)]
-    end, taken = start, NONE
-    for position in range(row.used):
-        entry = wide(lists.slots[np.uint64(first - 1 - wide(position))])
-        stays = precedes(table.priorities, entry, pattern)
-        taken |= choose(stays, table.masks[np.uint64(entry)], NONE)
-        flips[np.uint64(end)] = entry - weight  # overwritten if it stays
-        end += not stays
-    if taken & own:
-        return start
-    flips[np.uint64(end)] = pattern + weight
-    end += sign > 0
-    taken |= choose(sign > 0, own, NONE)
-    stop = first + row.count
-    while first < stop:
-        size = min(stop - first, 64)
-        fitting = _may_fit(lists.slots, first, size, np.uint32(wide(taken >> np.uint64(32)) & ~lists.entry_bits))
+def _list_losses(row: Any, lists: Lists, table: Table, flips: Ints, end: int, pattern: int) -> tuple[int, np.uint64]:
+    """Append the patterns that a row's cover loses. Returns the end, and the masks of those that it keeps."""
+    place, weight, kept = wide(row.first) - row.used, wide(row.weight) << 32, row.covered
+    first, priority = wide(row.first), table.priorities[np.uint64(pattern)]
+    while place < first:
+        entry = wide(lists.slots[np.uint64(place)])
+        if table.priorities[np.uint64(entry)] + (entry < pattern) > priority:
+            break
+        kept ^= table.masks[np.uint64(entry)]
+        flips[np.uint64(end)] = entry - weight
+        place, end = place + 1, end + 1
+    return end, kept
+
+
+@inlined
+def _list_gains(step: Any, lists: Lists, table: Table, flips: Ints, end: int, pattern: int) -> int:
+    """Append the patterns that cover what is free in a row. Returns the end."""
+    row, taken, fitting = lists.rows[step.row], step.taken, step.fitting
+    first, size, weight = wide(row.first), wide(row.count), wide(row.weight) << 32
+    while True:
         while fitting:
             entry = wide(lists.slots[np.uint64(first + trailing_zeros(fitting))]) & lists.entry_bits
             fitting &= fitting - ONE
@@ -98,25 +109,48 @@ def _flips_by_masks(row: Any, lists: Lists, table: Table, flips: Ints, start: in
             taken = choose(fits, taken | mask, taken)
             flips[np.uint64(end)] = entry + weight
             end += fits
-        first += size
-    return end
+        if size <= 64:
+            return end
+        first, size = first + 64, size - 64
+        fitting = _may_fit(lists, first, size, taken)
 
 
 @inlined
-def _may_fit(slots: NDArray[np.uint32], first: int, size: int, taken: np.uint32) -> np.uint64:
-    """A bit for each of up to 64 slots, set if its part of a mask does not overlap `taken`."""
-    fitting, place = NONE, first + size
+def _may_fit(lists: Lists, first: int, size: int, taken: np.uint64) -> np.uint64:
+    """A bit for each of the first 64 slots, set if its part of a mask does not overlap `taken`."""
+    top = np.uint32(wide(taken >> np.uint64(32)) & ~lists.entry_bits)
+    fitting, place = NONE, first + min(size, 64)
     while place > first:  # backwards, so that the excess is read from the row's own cover and not from another line
         place -= HALF_LANES
-        fitting = fitting << np.uint64(HALF_LANES) | disjoint_lanes(slots, place, taken)
+        fitting = fitting << np.uint64(HALF_LANES) | disjoint_lanes(lists.slots, place, top)
     return fitting >> np.uint64(first - place)
 
 
 @subkernel
+def _list_crowded_flips(
+    rows: FlatRows, lists: Lists, table: Table, trial: Trial, pattern: int, count: int, sign: int
+) -> tuple[int, int, int]:
+    """Take out the crowded rows, each in one step. Returns the numbers of other rows, of steps and of flips."""
+    others = steps = flips = 0
+    for place in range(count):
+        number = np.uint32(trial.rows[place])
+        if not lists.crowded[number]:
+            trial.rows[np.uint64(others)] = number
+            others += 1
+            continue
+        end = _flips_by_items(lists.rows[number], lists, table, trial.marks, trial.flips, flips, pattern, sign)
+        for item in rows.codes[rows.offsets[number] : rows.offsets[number + 1]]:
+            trial.marks[np.uint32(item)] = False
+        trial.steps[np.uint64(steps)].row, trial.steps[np.uint64(steps)].end = number, end
+        steps, flips = steps + (end > flips), end
+    return others, steps, flips
+
+
+@inlined
 def _flips_by_items(
     row: Any, lists: Lists, table: Table, marks: Flags, flips: Ints, start: int, pattern: int, sign: int
 ) -> int:
-    """The same for a crowded row, with a mark on each item that is taken."""
+    """Write a crowded row's flips from `start` on, and return their end. Marks each item that is taken."""
     first, weight, end = wide(row.first), wide(row.weight) << 32, start
     for position in range(row.used):
         entry = wide(lists.slots[first - 1 - wide(position)])
@@ -153,24 +187,32 @@ def _take(table: Table, marks: Flags, entry: int, mark: bool) -> bool:
 @inlined
 def sum_flips(table: Table, trial: Trial, flips: int) -> int:
     """List the entries whose usage the flips change. A single item gains what the patterns that hold it lose."""
-    count = 0
-    for place in range(flips):
-        count = _add_change(trial.sums, trial.changed, count, np.uint32(trial.flips[place]), trial.flips[place] >> 32)
-    for number in range(count):
-        entry, change = table.entries[trial.changed[number]], trial.sums[trial.changed[number]] - _SEEN
-        for place in range(entry.start, entry.start + entry.length):
-            count = _add_change(trial.sums, trial.changed, count, np.uint32(table.items[np.uint64(place)]), -change)
-    for number in range(count):
-        trial.changes[number] = trial.sums[trial.changed[number]] - _SEEN
-        trial.sums[trial.changed[number]] = 0
-    return count
+    patterns, end = _net_changes(trial, trial.flips, flips, 0), 0
+    for number in range(patterns):
+        entry, change = table.entries[trial.changed[number]], trial.changes[number]
+        for position in range(0, wide(entry.length), LANES):
+            store(trial.item_flips, end + position, widened(table.items, entry.start + position, -change << 32))
+        end += entry.length
+    return _net_changes(trial, trial.item_flips, end, patterns)
 
 
 @inlined
-def _add_change(sums: Ints, changed: Any, count: int, entry: Any, change: int) -> int:
-    changed[np.uint64(count)], before = entry, sums[entry]
-    sums[entry] = choose(before == 0, before + _SEEN, before) + change
-    return count + (before == 0)
+def _net_changes(trial: Trial, flips: Ints, count: int, start: int) -> int:
+    """Add up the flips by entry, and list from `start` on the sums that are not zero. Returns the end of the list."""
+    sums, touched = trial.sums, start
+    for place in range(count):
+        flip = flips[place]
+        entry = np.uint32(flip)
+        trial.changed[np.uint64(touched)], before = entry, sums[entry]
+        sums[entry] = before + (flip & ~FLIP_ENTRY) | 1  # the low bit says that the entry is listed
+        touched += ~before & 1
+    end = start
+    for number in range(start, touched):
+        entry = trial.changed[np.uint64(number)]
+        change, sums[entry] = sums[entry] >> 32, 0
+        trial.changed[np.uint64(end)], trial.changes[np.uint64(end)] = entry, change
+        end += change != 0
+    return end
 
 
 @inlined
