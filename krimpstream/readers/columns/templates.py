@@ -6,12 +6,14 @@ at the end into the templates that describe it most briefly.
 """
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
 from itertools import chain, takewhile
+from math import ceil
+from operator import ne
 from typing import NamedTuple
 
 import numpy as np
@@ -226,13 +228,15 @@ class Templates:
 
     def _cluster(self, tokens: Tokens) -> Cluster:
         """The oldest cluster that is similar enough, so that a later one never takes over a message."""
-        keys = _index_keys(tokens)
-        votes = Counter(chain.from_iterable([self._index.get(key, ()) for key in keys]))
-        for number in sorted([number for number, count in votes.items() if count >= SIMILARITY * len(keys)]):
-            cluster = self.clusters[number]
-            differing = sum(own.word != other.word for own, other in zip(cluster.tokens, tokens, strict=True))
-            if votes[number] >= SIMILARITY * (votes[number] + differing):
-                return cluster
+        keys, words = _index_keys(tokens), [token.word for token in tokens]
+        holders, least = sorted((self._index.get(key, []) for key in keys), key=len), ceil(SIMILARITY * len(keys))
+        # A cluster with so many of the words has one of the rarest (prefix filtering).
+        for number in sorted(set().union(*holders[: len(keys) - least + 1])):
+            others = [token.word for token in self.clusters[number].tokens]
+            differing = sum(map(ne, words, others))
+            shared = sum(own == other != WILDCARD for own, other in zip(words, others, strict=True))
+            if not differing or shared >= SIMILARITY * (shared + differing):
+                return self.clusters[number]
         if len(self.clusters) >= MAX_CLUSTERS:
             self._forget()
         for key in keys:

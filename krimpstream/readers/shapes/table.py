@@ -22,6 +22,7 @@ from krimpstream.readers.limits import check_columns, check_distinct_items
 from krimpstream.readers.notes import Notes
 from krimpstream.readers.shapes.items import CODE_MARK, Taken, coded, commonest_names, first_names
 from krimpstream.readers.syntax.blocks import Block, Coder, Column
+from krimpstream.readers.syntax.logs.entries import without_colours
 from krimpstream.transactions.flat import FlatRows, from_pairs
 
 JUDGE_AT = 20_000  # distinct values; past it a column is judged at once, so that ids and numbers are not kept as text
@@ -130,7 +131,7 @@ class _Gathered:
         elif rule.kind == rules.ID and len(empty := np.flatnonzero(~column.each(bool))):
             self._parts[block] = empty if rows is None else rows[empty], np.full(len(empty), self._values[""])
         elif rule.templates is not None:
-            messages = (cell.replace(LIST_MARK, " ") for cell in column.cells())
+            messages = (without_colours(cell.replace(LIST_MARK, " ")) for cell in column.cells())
             items = rule.templates.items
             self._parts[block] = rows, self._values.codes(tuple(items(text)) if text else () for text in messages)
         elif rule.kind == rules.NUMBER:  # with infinity for a missing number, and NaN for any other word

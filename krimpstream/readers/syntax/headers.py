@@ -64,7 +64,8 @@ def _tops_numbers(row: Sequence[str], body: Rows) -> bool:
 def _is_header(row: Sequence[str], body: Rows, usual: int, options: ReadOptions, place: int) -> bool:
     names = [cell for cell in row if cell]
     if not body:
-        return usual > max(1, len(names) // 3) or (place == 0 and wants_columns(options))
+        has_date = len(names) > 2 and any("_" in name and naming.has_word(name, naming.DATE_WORD) for name in names)
+        return usual > max(1, len(names) // 3) or has_date or (place == 0 and wants_columns(options))
     columns = columns_of(body)
     regular = sum(len(trimmed(other)) <= len(row) <= len(other) + 1 for other in body) >= 0.75 * len(body)
     if sum(map(is_typed, names)) > len(names) / 2:

@@ -90,7 +90,7 @@ def tokenize(masked: str) -> tuple[tuple[Token, ...], list[Code]]:
     codes: list[Code] = []
     dates = set()
     end = numbers = offset = 0
-    masked = " ".join(masked[:PARSED_LENGTH].split())
+    masked = " ".join(masked[:PARSED_LENGTH].replace("\0", " ").split())
     if not masked.replace(MASK, "").isascii():
         masked = re.sub(_UNSPACED, rf"{_BREAK}\g<0>{_BREAK}", masked)
     atoms, previous = list(_ATOM.finditer(masked)), ""
