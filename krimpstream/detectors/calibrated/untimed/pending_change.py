@@ -27,6 +27,7 @@ from krimpstream.detectors.calibrated.untimed.shape import (
     Shapes,
     Trace,
     block_edges,
+    finer_ramp,
     fit_shapes,
     level_bits,
     rise_bits,
@@ -164,6 +165,8 @@ class PendingChange:
         if self.is_gradual:
             level = (shapes.ended_bits - shapes.ramp_bits) / self.dispersion < 1
             ended = level and (shapes.rising_bits - shapes.ended_bits) / self.dispersion > DECISIVE_BITS
+            if ended:
+                self.start, self.end = finer_ramp(self.trace, self.start, self.end)
             return Verdict.SETTLED if ended or now - self.start > LONGEST_RAMP * history_rows else Verdict.OPEN
         if self.rise >= PLAIN_RISE:
             return Verdict.SETTLED
@@ -171,7 +174,7 @@ class PendingChange:
             return Verdict.OPEN if now < self.deadline else Verdict.DISMISSED
         # A ramp taken for a step becomes a string of changes, so a step must beat a rising ramp, at first by far.
         lead = (shapes.rising_bits - shapes.step_bits) / self.dispersion
-        needed = DECISIVE_BITS + WEAK_BITS if now < self.deadline else 2 * WEAK_BITS
+        needed = DECISIVE_BITS + WEAK_BITS if now < self.deadline else WEAK_BITS
         overdue = now - self.deadline > 2 * (self.deadline - self.step)
         return Verdict.SETTLED if lead > needed or overdue else Verdict.OPEN
 

@@ -60,6 +60,15 @@ def block_edges(trace: Trace, onset: int, steps: list[int]) -> Ints:
     return np.unique(np.clip([first, *fine, *steps], first, stop))
 
 
+def finer_ramp(trace: Trace, start: int, end: int) -> tuple[int, int]:
+    """The ramp fitted again, with short blocks around its two ends."""
+    first, stop, blocks = int(trace.rows[0]), int(trace.rows[-1]), SHAPE_BLOCKS // 2
+    around = np.linspace(-2, 2, blocks) * (end - start) / blocks
+    edges = np.concatenate([[first, stop], np.linspace(start, end, blocks), start + around, end + around])
+    shapes = fit_shapes(trace, np.unique(np.clip(edges, first, stop).astype(np.int64)))
+    return shapes.start, shapes.end
+
+
 def fit_shapes(trace: Trace, edges: Ints) -> Shapes:
     """Try every ramp from one edge to another. A step is a ramp of no length."""
     sizes, new, stop = np.diff(edges), trace.between(edges), edges[-1]
