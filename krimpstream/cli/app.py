@@ -17,7 +17,7 @@ from krimpstream import __version__
 from krimpstream.cli import commands
 from krimpstream.cli.compiling import announce_compiling
 from krimpstream.cli.console import discard, note, warning_printer
-from krimpstream.cli.groups import expand_groups
+from krimpstream.cli.groups import QuickCommand, QuickGroup, expand_groups
 from krimpstream.errors import KrimpstreamError
 
 BAD_INPUT = 2
@@ -25,6 +25,7 @@ BAD_INPUT = 2
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=QuickGroup,
         rich_markup_mode=None,
         add_completion=False,
         no_args_is_help=True,
@@ -34,7 +35,7 @@ def build_app() -> typer.Typer:
     app.callback()(_overview)
     for module in pkgutil.iter_modules(commands.__path__):
         command = import_module(f"{commands.__name__}.{module.name}").command
-        app.command(module.name)(_ending_at_a_closed_pipe(expand_groups(command)))
+        app.command(module.name, cls=QuickCommand)(_ending_at_a_closed_pipe(expand_groups(command)))
     return app
 
 

@@ -1,12 +1,13 @@
-"""Groups of flags that several commands share."""
+"""Groups of flags that several commands share, and how their values reach a command."""
 
 import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_type_hints
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 
 def described(metavar: str, text: str, *names: str) -> Any:
@@ -31,6 +32,38 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature([flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags])  # type: ignore[attr-defined]
     run.__annotations__ = {flag.name: flag.annotation for flag in flags}
     return run
+
+
+class _Quick:
+    """Passes on text and absent flags as they are. To convert any value typer imports pydantic, in 0.1 seconds."""
+
+    callback: Any
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        flags = super().get_params(ctx)  # type: ignore[misc]
+        if new := [flag for flag in flags if "process_value" not in vars(flag)]:
+            kinds = get_type_hints(self.callback)
+            for flag in new:
+                flag.process_value = functools.partial(
+                    _converted, flag.process_value, flag.required, kinds.get(flag.name)
+                )
+        return flags
+
+
+class QuickCommand(_Quick, TyperCommand):
+    pass
+
+
+class QuickGroup(_Quick, TyperGroup):
+    pass
+
+
+def _converted(convert: Callable[[Any, Any], Any], is_required: bool, kind: Any, ctx: Any, value: Any) -> Any:
+    if (value is None and not is_required) or (isinstance(value, str) and kind in (str, str | None)):
+        return value
+    if isinstance(value, list | tuple) and value and kind in (list[str], list[str] | None):
+        return list(value)
+    return convert(ctx, value)
 
 
 def _fields(group: Any) -> dict[str, inspect.Parameter]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._utils.arrays import Codes, Floats, Ints, Words
-from krimpstream._utils.kernel import NONE, ONE, kernel, popcount
+from krimpstream._utils.arrays import Floats, Ints
+from krimpstream.mining.counting import supports
 from krimpstream.transactions import Item, Vocabulary
 from krimpstream.transactions.flat import FlatRows, concatenate
 
@@ -45,13 +45,6 @@ def differences(
     return found
 
 
-def supports(itemsets: FlatRows, rows: FlatRows, code_limit: int) -> Ints:
-    """The number of rows that hold each itemset."""
-    counts = np.zeros(itemsets.row_count, np.int64)
-    _count(*itemsets, *rows, np.zeros(code_limit, np.uint64), counts)
-    return counts
-
-
 def _bits_saved(old: Ints, old_rows: int, new: Ints, new_rows: int) -> Floats:
     """The length of a yes or no for each row under one shared rate, less that under a rate for each side."""
 
@@ -60,20 +53,3 @@ def _bits_saved(old: Ints, old_rows: int, new: Ints, new_rows: int) -> Floats:
         return rows * math.log2(rows) - (outcomes * np.log2(np.maximum(outcomes, 1))).sum(axis=0)
 
     return length(old + new, old_rows + new_rows) - length(old, old_rows) - length(new, new_rows)
-
-
-@kernel
-def _count(starts: Ints, items: Codes, offsets: Ints, codes: Codes, holders: Words, counts: Ints) -> None:
-    """Count 64 rows at a time: bit r of `holders[item]` is set if the block's row r holds the item."""
-    for first in range(0, len(offsets) - 1, 64):
-        stop = min(first + 64, len(offsets) - 1)
-        for row in range(first, stop):
-            for place in range(offsets[row], offsets[row + 1]):
-                holders[codes[place]] |= ONE << np.uint64(row - first)
-        for itemset in range(len(counts)):
-            rows = ~NONE
-            for place in range(starts[itemset], starts[itemset + 1]):
-                rows &= holders[items[place]]
-            counts[itemset] += popcount(rows)
-        for place in range(offsets[first], offsets[stop]):
-            holders[codes[place]] = NONE

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream._utils.arrays import Ints
-from krimpstream._utils.kernel import kernel
 from krimpstream.errors import InputError, RowError
-from krimpstream.mining.ranking import RankedRows, holds
+from krimpstream.mining import counting
+from krimpstream.mining.ranking import RankedRows
 from krimpstream.mining.tree import ItemsetTree, tree_of
 from krimpstream.transactions.coding import checked_row
 from krimpstream.transactions.flat import FlatRows, offsets_of
@@ -70,18 +69,4 @@ def _counted(ranked: RankedRows, itemsets: Iterable[Iterable[int]], min_support:
     ordered = sorted({tuple(sorted(itemset, reverse=True)) for itemset in itemsets})  # as the search would find them
     lengths = np.fromiter(map(len, ordered), np.int64, len(ordered))
     flat = FlatRows(offsets_of(lengths), np.fromiter(chain.from_iterable(ordered), np.int32))
-    supports = np.zeros(len(ordered), np.int64)
-    _count_supports(ranked.rows, ranked.holders, flat, supports)
-    return tree_of(flat, supports, min_support)
-
-
-@kernel
-def _count_supports(rows: FlatRows, holders: FlatRows, itemsets: FlatRows, supports: Ints) -> None:
-    for number in range(len(supports)):
-        first, stop = itemsets.offsets[number], itemsets.offsets[number + 1]
-        rarest = itemsets.codes[first]
-        for row in holders.codes[holders.offsets[rarest] : holders.offsets[rarest + 1]]:
-            place = first + 1
-            while place < stop and holds(rows.codes, rows.offsets[row], rows.offsets[row + 1], itemsets.codes[place]):
-                place += 1
-            supports[number] += place == stop
+    return tree_of(flat, counting.supports(flat, ranked.rows, ranked.holders.row_count), min_support)

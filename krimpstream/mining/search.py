@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes, Ints, Words
-from krimpstream._utils.kernel import NONE, ONE, choose, inlined, kernel, popcount, subkernel, trailing_zeros
+from krimpstream._utils.kernel import NONE, ONE, choose, inlined, kernel, popcount, subkernel, trailing_zeros, wide
 from krimpstream.mining.ranking import RankedRows, holds
 from krimpstream.mining.tree import NODE, ItemsetTree
 from krimpstream.transactions.flat import FlatRows
@@ -278,7 +278,7 @@ def _has_rarer_closure(rows: FlatRows, root_rows: Codes, child: Any, branch: Any
                 lacking &= ~work.bits[np.uint64(local.bitset + word)]
             while local.bitset < 0 and lacking:
                 other = root_rows[word * 64 + trailing_zeros(lacking)]
-                if not holds(rows.codes, rows.offsets[other], rows.offsets[other + 1], item):
+                if not holds(rows.codes, rows.offsets[other], rows.offsets[other + 1], wide(item)):
                     break
                 lacking &= lacking - ONE
             if lacking:

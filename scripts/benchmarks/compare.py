@@ -7,6 +7,7 @@ of each counts. Logs are compared with drain3 if that is installed (`pip install
 """
 
 import argparse
+import compileall
 import io
 import math
 import multiprocessing
@@ -50,6 +51,7 @@ class Build:
 
     def __init__(self, root: Path, scratch: Path) -> None:
         self.root, self.cache = root, tempfile.mkdtemp(dir=scratch)
+        compileall.compile_dir(root / "krimpstream", quiet=1)  # as an installer does
         self.worker = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _use_build, (root, self.cache))
 
     def job(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
@@ -83,8 +85,6 @@ def take_turns(*jobs: Callable[[], Run], seconds: float) -> list[Run]:
 def startup(old: Build, new: Build, scratch: Path) -> Lines:
     yield [f"`detect` on {RELEASE}'s shop.csv, whole process", RELEASE, "now", "times as fast", "target"]
     shop = old.root / "datasets" / "shop.csv"
-    for build in old, new:
-        build.command("inspect", shop)  # writes Python's bytecode, as an installer does
     jobs = [partial(build.command, "detect", shop, cache=tempfile.mkdtemp(dir=scratch)) for build in (old, new)]
     for label, seconds, target in ("empty cache", 0, 2.5), ("warm", 12, 1.4):
         before, after = take_turns(*jobs, seconds=seconds)

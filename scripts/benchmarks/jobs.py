@@ -11,6 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -100,6 +101,11 @@ def detect(stream: str, seeds: int, method: str, max_rows: int | None = None, **
     warnings.simplefilter("ignore", ks.KrimpstreamWarning)
     ks.detect(streams[0][:1000] if method == "streamkrimp" else streams[0], method, **options)
     return _measure(lambda: sum(ks.detect(rows, method, **options).rows for rows in streams), _peak_mb())
+
+
+def detect_without_small_krimp(*arguments: Any, **options: Any) -> Measure:
+    with mock.patch("krimpstream.detectors.streamkrimp.building.small_krimp", lambda *job: None):
+        return detect(*arguments, **options)
 
 
 def _on_rows(path: Path, run: Callable[[ks.Transactions], float]) -> Measure:

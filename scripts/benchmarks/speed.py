@@ -105,12 +105,15 @@ def mining(data: Data) -> Lines:
 
 
 def streamkrimp(data: Data) -> Lines:
-    yield ["stream, seeds 0-1", "rows/s", "× C++", "peak MB"]
+    """The last column is the gain from `codetables/small.py`, against a run with the general KRIMP engine alone."""
+    yield ["stream, seeds 0-1", "rows/s", "× C++", "peak MB", "× general engine"]
     for name, block_size, candidates, rate in baselines.STREAMKRIMP:
         if data.only in name:
             options = {"block_size": block_size, "candidates": candidates}
             ours = isolated(jobs.detect, f"classes/{name}", 2, "streamkrimp", **options)
-            yield [f"classes/{name}", _rate(ours), f"{ours.value / ours.seconds / rate:.1f}", f"{ours.peak_mb:.0f}"]
+            general = isolated(jobs.detect_without_small_krimp, f"classes/{name}", 2, "streamkrimp", **options)
+            ratios = f"{ours.value / ours.seconds / rate:.1f}", f"{general.seconds / ours.seconds:.1f}"
+            yield [f"classes/{name}", _rate(ours), ratios[0], f"{ours.peak_mb:.0f}", ratios[1]]
 
 
 def detectors(data: Data) -> Lines:

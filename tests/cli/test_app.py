@@ -34,6 +34,15 @@ def test_help_imports_nothing_heavy(arguments):
     assert not imported & {"numba", "numpy", "rich", "jinja2"}
 
 
+def test_detect_imports_nothing_that_it_does_not_need(baskets):
+    run("-m", "krimpstream", "detect", baskets)  # compiling needs scipy.linalg
+    done = run("-X", "importtime", "-m", "krimpstream", "detect", baskets, "--format", "baskets", "--json")
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == 0
+    assert "numba" in imported
+    assert not imported & {"pydantic", "pandas", "pyarrow", "scipy.linalg", "scipy.special", "matplotlib", "jinja2"}
+
+
 def test_a_terminal_that_is_not_utf8_gets_escapes(baskets):
     done = run("-m", "krimpstream", "detect", baskets, env={"PYTHONIOENCODING": "latin-1"}, encoding="latin-1")
     assert done.returncode == 0

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import krimpstream as ks
-from krimpstream.codetables.contrast import supports
 from krimpstream.codetables.dissimilarity import dissimilarity_matrix
 from tests.naive.streamkrimp import row_bits
 
@@ -45,11 +44,3 @@ def test_empty_rows_are_fine_and_no_rows_are_not():
     assert ks.dissimilarity([[]] * 5, [[]] * 3) == 0
     with pytest.raises(ks.InputError, match="after has no rows"):
         ks.dissimilarity([[1]], [])
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_supports_equal_a_plain_count(seed):
-    both = ks.Transactions(baskets(seed, "ab", 150) + [list(row)[:2] for row in baskets(seed, "ab", 40)])
-    rows, itemsets = both[:150], both[150:]
-    expected = [sum(itemset <= row for row in rows) for itemset in itemsets]
-    assert supports(itemsets._flat, rows._flat, len(both.vocabulary)).tolist() == expected

@@ -8,6 +8,7 @@ import pytest
 
 import krimpstream as ks
 from krimpstream.mining import search, tree
+from krimpstream.mining.counting import supports
 from krimpstream.mining.itemsets import Itemsets
 from krimpstream.mining.ranking import rank_items
 from tests.naive import krimp as naive
@@ -107,3 +108,12 @@ def test_the_budget_is_exact():
     with pytest.raises(ks.LimitError):
         ks.mine([range(5)], min_support=1, max_candidates=30)
     assert list(ks.mine(EQUAL_ROWS, min_support=20, closed=True, max_candidates=1)) == [(frozenset(range(28)), 50)]
+
+
+@pytest.mark.parametrize("count", [0, 1, 150, 512, 1300])
+def test_supports_equal_a_plain_count(count):
+    itemsets = [itemset for itemset in naive.random_rows(1, rows=40, items=9) if itemset]
+    rows = naive.random_rows(count, rows=count, items=9)
+    coded = ks.Transactions(rows + itemsets)
+    counted = supports(coded[count:]._flat, coded[:count]._flat, len(coded.vocabulary))
+    assert counted.tolist() == [sum(itemset <= row for row in rows) for itemset in itemsets]
