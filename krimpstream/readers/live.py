@@ -9,7 +9,6 @@ import numpy as np
 from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError, LimitError
 from krimpstream.readers.cells.evidence import share
-from krimpstream.readers.cells.names import VISITOR, is_named
 from krimpstream.readers.cells.numbers import is_number
 from krimpstream.readers.cells.times import DAY, SECOND, as_datetime
 from krimpstream.readers.columns.roles import JUDGED_RECORDS
@@ -235,7 +234,7 @@ class LiveReader:
             for role in ("key", "transaction", "place", "id")
         ]
         is_guessed = self.options.transaction is None and plan.transaction and not plan.fill_down
-        by_day = is_guessed and is_named(plan.transaction[0], VISITOR)
+        by_day = is_guessed and not plan.is_log  # a number may start again each day
         for row, line, read, ahead, key, number, place, id in zip(
             items, entries.lines.tolist(), times, offsets, *texts, strict=False
         ):

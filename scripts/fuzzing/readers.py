@@ -19,6 +19,7 @@ from typing import Any
 import krimpstream as ks
 from krimpstream.readers.live import LiveReader
 from krimpstream.readers.options import FORMATS
+from krimpstream.readers.shapes import log
 from krimpstream.readers.sources import decoding
 from krimpstream.readers.syntax import delimited
 from krimpstream.runtime.checkpoint import from_bytes, to_bytes
@@ -50,6 +51,10 @@ SAMPLES = [
     ("", '{"ts": 17104968NN, "level": "W", "msg": "W N failed", "http": {"ms": NN.N}}'),
     ("[\n", '{"order": N, "item": "W"},'),
     ("", "2024-03-15 10:00:0N,250 ERROR [main] a.W: W N\njava.io.IOException: W\n\tat a.B.c(B.java:N)"),
+    ("", 'api-1  | {"time": "2024-03-15T1N:00:0N", "msg": "W", "n": N}\n2024-03-15T0N:00:00Z INFO a{b=W}: c: vN.N'),
+    ("", '{"level": "W", "log": "{\\"msg\\": \\"W\\"}", "stack": "a.WError: N\\n at b"}'),
+    ("order,items\n", "NN,\"[{'name': 'W'}, {'W': N}]\""),
+    ("YY,MM,DD,dep_time,ticket,item\n", "2N,N,N,N0N,N,W"),
     ("", "Feb 2N 10:00:01 W sshd[N]: W from 192.0.2.N"),
     ("", '192.0.2.N - - [1N/Mar/2024:10:00:01 +0100] "GET /W/N HTTP/1.1" 20N 12'),
     ("", 'time=0N/0N/24 level=W msg="W N"\nI031N 10:00:01.25 N a.go:N] W'),
@@ -132,6 +137,7 @@ def run_case(number: int) -> str:
     name = generator.choice(["a", "a", "a.csv", "a.csv", "a.txt", "a.log", "a.jsonl"])
     # Small chunks and an eager pyarrow bring small inputs into the code for large ones.
     decoding.CHUNK_BYTES, delimited.ARROW_FROM = generator.choice([(1 << 21, 1 << 20), (1 << 21, 1), (300, 1)])
+    log.MAX_VALUES = generator.choice([2, 100])
     try:
         if generator.random() < 0.35:
             read_live(data, name, options, generator)

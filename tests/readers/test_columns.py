@@ -43,6 +43,13 @@ TIMES = {
     "dteday,hr,minute": "{t:%Y-%m-%d},{t.hour}.0,{t.minute}",
     "Jahr,Monat,Tag,Uhrzeit": "{t.year},{t.month},{t.day},{t:%H:%M:%S}",
     "DATE OCC,TIME OCC": "{t:%m/%d/%Y} 12:00:00 AM,{t:%H%M}",
+    "YY,MM,DD,hh,mm": "{t:%y,%m,%d,%H,%M}",
+    "FL_DATE,AIR_TIME,CRS_DEP_TIME": "{t:%Y-%m-%d},{t.minute},{t:%H%M}",
+    "Date,Time": "{t:%d/%m/%Y},{t:%H.%M.%S}",
+    "date,time": "{t:%Y%m%d},{t:%H%M%S}",
+    "时间": "{t.year}年{t.month}月{t.day}日 {t:%H}时{t:%M}分{t:%S}秒",
+    "taken": "{t:%Y-%m-%d_%H-%M-%S}",
+    "sent": "/Date({unix}000)/",
     "order_date,order_time": "{t:%Y%m%d},{t:%I:%M %p}",
     "@timestamp": '"{t:%b %d, %Y @ %H:%M:%S}.000"',
     "date": '"{t:%a, %d %b %Y %H:%M:%S} +0000 (UTC)"',
@@ -62,7 +69,7 @@ def test_times_as_programs_write_them(header, step):
     unix = [int((time - datetime(1970, 1, 1)).total_seconds()) for time in times]
     rows = table(header, lambda row, _: TIMES[header].format(t=times[::step][row], unix=unix[::step][row]))
     assert rows.times.tolist() == times
-    assert {item.partition("=")[0] for item in rows.vocabulary} == {"kind", "paid"}
+    assert {item.partition("=")[0] for item in rows.vocabulary} - {"AIR_TIME"} == {"kind", "paid"}
 
 
 @pytest.mark.parametrize(
@@ -91,7 +98,9 @@ def test_of_two_unsorted_dates_the_earlier_is_the_time(header):
     assert rows.times.tolist() == [at(row, 3600) for row in range(600)]
 
 
-@pytest.mark.parametrize(("name", "cell"), [("date", "week {} shift 2"), ("Order Date", "{}/13/13"), ("time", "{}")])
+@pytest.mark.parametrize(
+    ("name", "cell"), [("date", "week {} shift 2"), ("Order Date", "{}/13/13"), ("time", "{}"), ("date", "####")]
+)
 def test_a_time_that_cannot_be_read_is_named(name, cell):
     rows = table(name, lambda row, _: cell.format(row + 40))
     assert rows.times is None
@@ -114,6 +123,9 @@ NO_NEWS = {
     "is_weekend": lambda row, time: time.weekday() > 4,
     "season": lambda row, time: "wsua"[time.month % 12 // 3],
     "shift": lambda row, time: ["night", "early", "late"][time.hour // 8],
+    "file": lambda row, time: f"sales_{time:%Y_%m}.csv",
+    "月份": lambda row, time: f"{time.month}月",
+    "step": lambda row, time: row // 200 * 100,
     "batch": lambda row, time: row // 6,
     "batch_no": lambda row, time: row // 1000,
     "uptime": lambda row, time: f"{row // 240}d {row // 10 % 24}h",
@@ -129,6 +141,12 @@ def test_what_keeps_pace_with_the_time_gives_no_items(name):
     rows = table(f"date,{name}", lambda row, _: f"{at(row, 9000)},{NO_NEWS[name](row, at(row, 9000))}", 3000)
     assert (rows.source.format, values(rows, name), roles(rows)[name]) == ("table", set(), "left out")
     assert name in said(rows)
+
+
+def test_of_a_column_of_ids_only_empty_cells_are_items():
+    rows = table("email", lambda row, _: "" if row > 300 and row % 3 == 0 else f"u{row}@example.org")
+    assert [row for row in range(600) if "email=(empty)" in rows[row]] == list(range(303, 600, 3))
+    assert values(rows, "email") == {"(empty)"}
 
 
 def test_keep_overrules_that():
@@ -147,6 +165,8 @@ NEWS = {
     "price": lambda row, time, dice: 2.5 + row // 150 * 0.1,
     "latency": lambda row, time, dice: round(dice.gauss(50 + row / 100, 10), 1),
     "day_manager": lambda row, time, dice: dice.choice("xyz"),
+    "batch_size": lambda row, time, dice: 32 if row < 1500 else 64,
+    "running": lambda row, time, dice: "yes" if row < 1500 else "no",
     "lane": lambda row, time, dice: row % 2,
 }
 
@@ -161,6 +181,9 @@ def test_real_changes_stay(name):
     ("name", "cell", "role"),
     [
         ("rating", lambda dice: dice.randint(1, 10) / 2, "category"),
+        ("critic_rating", lambda dice: dice.randint(2, 20) / 2, "category"),
+        ("lathe", lambda dice: dice.randint(101, 120), "category"),
+        ("temperature", lambda dice: dice.randint(1, 20), "number"),
         ("stars", lambda dice: dice.randint(10, 50) / 10, "number"),
         ("shoe", lambda dice: dice.randint(14, 24) / 2, "category"),
         ("ward", lambda dice: dice.randint(101, 177), "category"),

@@ -1,6 +1,7 @@
 """What shops, tills and version control really export."""
 
 import random
+import shutil
 import zipfile
 from datetime import datetime
 
@@ -64,13 +65,22 @@ EXPORTS = {
     "outlets": export("transaction_id,date,sales_outlet_id,product", lambda k, n, item: [k // 2, at(k), k % 2, item]),
     "outlets, by day": export("receipt,date,branch,product", lambda k, n, item: [k // 2, "2025-03-07", k % 2, item]),
     "outlets under any name": export(
-        "receipt,time,site,product", lambda k, n, item: [k // 2, at(k), "NS"[k % 2], item]
+        "receipt,time,venue,product", lambda k, n, item: [k // 2, at(k), "NS"[k % 2], item]
     ),
     "ids of lines": export("order_id,item_id,product_id,title", lambda k, n, item: [k, 5 * k + n, sku(item), item]),
     "a number under any name, on first lines": export(
         "Name,Created at,Lineitem name", lambda k, n, item: [*first(n, f"#{k}", at(k)), item]
     ),
     "None under numbers": padded("None", "0,1,2,3,4\n"),
+    "None under V1": padded("None", "V1,V2,V3,V4,V5\n"),
+    "paths as names": export("Order Reference,Order Lines/Product", lambda k, n, item: [*first(n, f"S{k:03}"), item]),
+    "line numbers and another word": export("Invoice,Line Item,Service", lambda k, n, item: [k, n + 1, item]),
+    "numbers that start each day": export("ticket,date,product", lambda k, n, item: [k % 8, at(k - 3, 10800), item]),
+    "2 X tea": listed("Order,Date,Items", "{1} X {0}"),
+    "tea [2]": listed("Order,Date,Items", "{0} [{1}]", "<br>"),
+    "objects in a cell": "Order,Items\n"
+    + joined([k, '"' + str([{"name": item, "qty": 2} for item in basket]) + '"'] for k, basket in enumerate(baskets())),
+    "tuples": "Order,Items\n" + joined([k, f'"{tuple(basket)}"'] for k, basket in enumerate(baskets())),
     "2× tea": listed("Order,Date,Products", "{1}× {0}"),
     "2 x tea": listed("Order,Date,Description", "{1} x {0}", "; "),
     "tea x2": listed("Order,Date,Items", "{0} x{1}", " | "),
@@ -109,6 +119,35 @@ def test_a_renamed_product_is_one_product_under_its_usual_name():
     text = export("Invoice,StockCode,Description", lambda k, n, item: [k, sku(item), item.upper() if k < 2 else item])
     assert sets(read(text)) == BASKETS
     assert set(read(text, item="Description")[0]) == {item.upper() for item in BASKETS[0]}
+
+
+def test_a_product_that_is_renamed_again_and_again_is_one():
+    text = export(
+        "Invoice,SKU,Product", lambda k, n, item: [k, sku(item), f"{item} {k // 8}" if item == "tea" else item]
+    )
+    assert len(read(text).vocabulary) == len(PRODUCTS)
+
+
+@pytest.mark.parametrize("header", ["ticket,time,product", "ticket,note,product"])
+def test_numbers_that_start_again_are_other_transactions(header):
+    many = baskets(150)
+    lines = ([k % 50, at(k) if "time" in header else "", item] for k, basket in enumerate(many) for item in basket)
+    assert sets(read(f"{header}\n" + joined(lines))) == sets(many)
+
+
+def test_numbers_that_start_again_for_each_department_are_not():
+    many = baskets(150)
+    lines = sorted((item < "r", k, item) for k, basket in enumerate(many) for item in basket)
+    assert sets(read("early,order,product\n" + joined(lines))) == sets(many)
+
+
+@pytest.mark.parametrize("kind", ["zip", "gztar"])
+def test_an_archive_is_read_without_what_describes_its_data(tmp_path, kind):
+    (folder := tmp_path / "data").mkdir()
+    for name, text in {"info.txt": "Ask us.", "data_dictionary.csv": "a,b\nc,d", "sales.csv": EXPORT}.items():
+        (folder / name).write_text(text)
+    with pytest.warns(ks.KrimpstreamWarning, match="info.txt"):
+        assert sets(ks.read(shutil.make_archive(tmp_path / "all", kind, folder))) == BASKETS
 
 
 def test_sundries_under_one_code_keep_their_names():

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import krimpstream as ks
+from krimpstream.readers.shapes import log
 from krimpstream.readers.sources import decoding
 from krimpstream.readers.syntax import delimited
 from tests.readers.helpers import read
@@ -12,7 +13,7 @@ from tests.readers.helpers import read
 
 @pytest.fixture
 def fuzzer(monkeypatch):
-    for module, name in ((decoding, "CHUNK_BYTES"), (delimited, "ARROW_FROM")):
+    for module, name in ((decoding, "CHUNK_BYTES"), (delimited, "ARROW_FROM"), (log, "MAX_VALUES")):
         monkeypatch.setattr(module, name, getattr(module, name))  # the fuzzer changes them
     spec = importlib.util.spec_from_file_location("fuzz", Path(__file__).parents[2] / "scripts/fuzzing/readers.py")
     spec.loader.exec_module(script := importlib.util.module_from_spec(spec))

@@ -41,6 +41,10 @@ LAYOUTS = {
     ".NET, one line": ("2024-03-15 10:00:01 fail: Shop.Store[0] {}", "FAIL", "Shop.Store"),
     "Kubernetes": ("2024-03-15T10:00:01.250000000Z stderr F WARN [store] {}", "WARN", "store"),
     "Kubernetes, JSON": ('2024-03-15T10:00:01.25Z stdout F {{"level": "warn", "msg": "{}"}}', "WARN", None),
+    "Compose, JSON": ('api-1  | {{"time": "2024-03-15T10:00:01Z", "level": "warn", "msg": "{}"}}', "WARN", None),
+    "pairs with commas": ('date=2024-03-15 time=10:00:01, level=warn, msg="{}"', "WARN", None),
+    "request id": ("2024-03-15 10:00:01 INFO [c2094cac629f6fbe] {}", "INFO", None),
+    "Chinese date": ("2024年3月15日 10:00:01 INFO {}", "INFO", None),
     "record number": ("7 web1 disk space 1710496801 {}", None, None),
     "Unix time": ("1710496801.250 INFO {}", "INFO", None),
 }
@@ -89,6 +93,43 @@ def test_two_logs_in_one_file_keep_their_order(second):
     rows = read(log_of("log4j").replace("2024", "2031") + log_of(second))
     assert rows.lines.tolist() == list(range(1, 81))
     assert sets(rows[40:]) == sets(read(log_of(second)))
+
+
+@pytest.mark.parametrize(
+    ("minutes", "lines"),
+    [
+        ([30, 40, 50, 0, 10, 20], [4, 5, 6, 1, 2, 3]),
+        ([0, 20, 40, 10, 30, 50], [1, 4, 2, 5, 3, 6]),
+        ([50, 59, 0, 9], [1, 2, 3, 4]),
+    ],
+    ids=["rotated files joined", "hosts joined", "summer time ends"],
+)
+def test_a_jump_back_in_time(minutes, lines):
+    assert read("".join(f"2024-10-27 02:{minute:02}:00 INFO job done\n" for minute in minutes)).lines.tolist() == lines
+
+
+def test_syslog_newest_first_over_new_year():
+    rows = read("".join(f"{month} 10 10:00:01 web1 cron[1]: job done\n" for month in ("Feb", "Jan", "Dec", "Nov")))
+    assert rows.lines.tolist() == [4, 3, 2, 1]
+
+
+@pytest.mark.parametrize("last", ["shop.errors.Closed: later", "Caused by: shop.Closed"])
+def test_any_class_may_be_an_exception(last):
+    rows = read(f"2024-03-15 10:00:01 save failed\nTraceback (most recent call last):\n  f()\n{last}\n", "a.log")
+    assert sets(rows) == [{"save failed", "exception=Closed"}]
+
+
+@pytest.mark.parametrize(
+    ("fields", "item"),
+    [
+        (lambda n: {"summary": f"order {n} was paid"}, "summary=order <*> was paid"),
+        (lambda n: {"message": json.dumps({"msg": "paid", "code": 402})}, "code=402"),
+        (lambda n: {"msg": "lost", "stack_trace": f"java.io.IOException: {n}\n\tat a.B"}, "exception=IOException"),
+    ],
+)
+def test_what_json_logs_hold_in_text(fields, item):
+    rows = read("".join(json.dumps({"level": "info"} | fields(n)) + "\n" for n in range(50)))
+    assert all(item in row for row in rows)
 
 
 def test_stack_traces_stay_with_their_line():

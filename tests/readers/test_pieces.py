@@ -13,6 +13,7 @@ from tests.readers.helpers import PRODUCTS, joined, read, sets
 from tests.readers.test_columns import at
 
 # These differ as docs/formats.md says: live input is not sorted, and a short line in it is malformed.
+# Of the logs, Rust's has pairs, which get their items only from their second line on (docs/logs.md).
 ONLY_WHOLE = ("newest first", "shuffled", "sorted by product", "footer")
 
 
@@ -29,7 +30,9 @@ INPUTS = {
     **{f"long {form}": text for form, text in test_long.SAVED.items() if form not in ONLY_WHOLE},
     **{f"export {form}": text for form, text in test_exports.EXPORTS.items()},
     **{f"JSON {form}": test_containers.JSON[form] for form in ("arrays", "lists", "long", "flags", "order lines")},
-    **{f"log {layout}": test_logs.log_of(layout) for layout in ("log4j", "syslog", "Windows", "rsyslog")},
+    **{f"log {layout}": test_logs.log_of(layout) for layout in test_logs.LAYOUTS if layout != "Rust"},
+    "log with traces": "2024-03-15 10:00:01 ERROR lost\njava.io.IOException: full\n\tat a.B.c(B.java:1)\n" * 40,
+    "log of two lines an entry": "info: Shop.Till[0]\n      Order was paid\n" * 40,
     "JSON log": "".join(json.dumps(event) + "\n" for event in events(random.Random(0))),
     "table": joined(test_table.people(100)),
     "calendar": "date,month,kind\n"

@@ -37,6 +37,12 @@ def live(messages):
     ("message", "usual", "failure", "item"),
     [
         ("upstream answered status={} in {n} ms", "200", "503", "status=503"),
+        ("sent status: {}, bytes: {n}", "200", "503", "status=503"),
+        ("call {n} gave hr={}", "0x00000000", "0x80070005", "hr=0x80070005"),
+        ("mail {n} has dsn={}", "2.0.0", "5.1.1", "dsn=5.1.1"),
+        ("link {n} used {}", "TLSv1.3", "TLSv1.0", "used=TLSv1.0"),
+        ("{n} fetched TCP_MISS/{}", "200", "503", "fetched=503"),
+        ("INFO request{{id={n} status={}}}: app: close", "200", "503", "status=503"),
         ("GET /users/{n} returned {}", "200", "404", "returned=404"),
         ("query {n} ended with ORA-{}", "00000", "00942", "with=ORA-00942"),
         ("job {n} ended with exit code {}", "0", "-1", "code=-1"),
@@ -62,9 +68,10 @@ def test_a_late_outcome_is_an_item_of_just_its_lines(rows_of, message, usual, fa
         lambda n: f"took {n * 7 % 50}",
         lambda n: f"took {n // 100}",
         lambda n: f"took Mar {n % 2 + 1} 10:00:{n % 60:02}",
+        lambda n: f"took until {['Monday', 'Friday'][n % 2]}",
         lambda n: "took 5",
     ],
-    ids=["measurement", "many values", "counter", "date", "constant"],
+    ids=["measurement", "many values", "counter", "date", "weekday", "constant"],
 )
 def test_other_numbers_give_no_item(message):
     rows = whole(map(message, range(600)))

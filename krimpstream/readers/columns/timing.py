@@ -13,7 +13,9 @@ from krimpstream.readers.cells.numbers import is_missing
 from krimpstream.readers.cells.times import DAY, MONTHS, is_clock, is_date, parse_time, time_text
 from krimpstream.readers.notes import Notes, quoted
 
-_CALENDAR_CELL = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)([a-z]{0,3}day)?|(\d{4}[- ]?)?(q[1-4]|w\d\d)([- ]?\d{4})?")
+_CALENDAR_CELL = re.compile(
+    r"(mon|tue|wed|thu|fri|sat|sun)([a-z]{0,3}day)?|(\d{4}[- ]?)?(q[1-4]|w\d\d)([- ]?\d{4})?|\d{4}-[01]\d"
+)
 _HHMM = re.compile(r"((\d|[01]\d|2[0-4])?[0-5]\d|\d|([01]\d|2[0-3])[0-5]\d[0-5]\d)(\.0)?")
 _LEAST_STEPS = 12
 

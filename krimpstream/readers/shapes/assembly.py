@@ -90,7 +90,7 @@ class Assembly:
         that it had before.
         """
         entries, order = self._entries, self._entries.texts["transaction"].codes
-        rounds = np.cumsum(np.diff(order, prepend=0) < 0)
+        rounds = np.cumsum((np.diff(order, prepend=0) < 0).astype(np.int64))
         if not 0 < rounds[-1] <= len(groups) / 20 or (spanning := _share_spanning(groups, rounds)) < 0.05:
             return None
         if entries.times is not None:
@@ -196,7 +196,7 @@ def _sorting_keys(times: Ints) -> Ints:
     time ends, and where the times jump far from all others, as when a clock is reset or another log begins.
     """
     steps = np.diff(times)
-    jumps = np.flatnonzero((steps < -60 * SECOND) & (np.abs(steps + 3300 * SECOND) > 360 * SECOND)) + 1
+    jumps = np.flatnonzero((steps < -60 * SECOND) & ((steps < -3600 * SECOND) | (steps >= -3000 * SECOND))) + 1
     if (_is_newest_first(times) and (steps < 0).sum() > 1) or (steps < -10 * SECOND).sum() > max(2, len(times) / 5):
         return times
     stretches = np.split(times, jumps)

@@ -1,6 +1,5 @@
 """The items of each record. Blocks are gathered as codes, and items are named when they are taken."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
@@ -91,18 +90,29 @@ def coded(rows: Sequence[Sequence[Any]], coder: Coder) -> FlatRows:
     return flat
 
 
-def commonest_names(values: Sequence[str], counts: Sequence[int]) -> list[str]:
+def commonest_names(values: Sequence[str], codes: Codes) -> list[str]:
     """For names with their codes: the name that each code has on most lines, so that a renamed product stays one."""
-    pairs = [value.partition(CODE_MARK)[::2] for value in values]
-    names: dict[str, Counter[str]] = {}
-    for (name, code), count in zip(pairs, counts, strict=True):
+    pairs, counts = [value.partition(CODE_MARK)[::2] for value in values], np.bincount(codes, minlength=len(values))
+    names: dict[str, list[int]] = {}
+    for place, (name, code) in enumerate(pairs):
         if name and code:
-            names.setdefault(code, Counter())[name] += count
-    best = {code: each.most_common(1)[0] for code, each in names.items()}
-    # A code for sundries has many names and no usual one.
-    shown = {
-        code: name for code, (name, count) in best.items() if 3 * count >= names[code].total() or len(names[code]) < 8
-    }
+            names.setdefault(code, []).append(place)
+    step = 1 + len(codes) // 100_000
+    first, last, lines = (
+        np.full(len(values), len(codes)),
+        np.zeros(len(values), np.int64),
+        np.arange(0, len(codes), step),
+    )
+    np.minimum.at(first, codes[::step], lines)
+    np.maximum.at(last, codes[::step], lines)
+    shown = {}
+    for code, places in names.items():
+        best = max(places, key=counts.__getitem__)
+        # A code for sundries has many names at a time, and no usual one.
+        if 3 * counts[best] >= sum(counts[places]) or (
+            len(places) < 8 and (last[places[:-1]] < first[places[1:]]).all()
+        ):
+            shown[code] = pairs[best][0]
     return [shown.get(code) or name or code for name, code in pairs]
 
 

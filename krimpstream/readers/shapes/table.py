@@ -225,7 +225,9 @@ class _Gathered:
 
     def _shown(self) -> list[str]:
         has_codes = self.name in self._plan.codes and not self._is_live and self._values
-        return commonest_names(list(self._values), self._counts()) if has_codes else list(self._values)
+        if not (has_codes and self._parts):
+            return list(self._values)
+        return commonest_names(list(self._values), np.concatenate([codes for _, codes in self._parts.values()]))
 
 
 def _with_code(cells: Sequence[str]) -> str:

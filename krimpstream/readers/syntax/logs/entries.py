@@ -46,7 +46,7 @@ _ACCESS = re.compile(
 )
 _PAIR = re.compile(r'([\w.@-]++)=(?:"((?:[^"\\]|\\.)*+)"|((?:[^\s,;|]++|[,;|](?![\w.]++=|\s|$))*+))[\s,;|]*+')
 _SPAN_PAIR = re.compile(r'[{ ](\w++)="?([^\s"{}]*+)(?=[^{}]*+\})')
-_PREFIX = re.compile(r'(?:[\w.-]++ ++\| |\[pod/\S++ )?(?:(?P<stamp>\d{4}-\d\d-\d\dT\S++) )?(?=\{")')
+_PREFIX = re.compile(r'(?:[\w.-]++ ++\| |\[pod/\S++ )?(?:(?P<stamp>\d{4}-\d\d-\d\dT\S++) )?(?=\{"|[\w.@]++=)')
 _NAMED_PAIR = re.compile(r"\b(?:level|msg|message)=")
 _CONTAINER = re.compile(r"(?P<stamp>\d{4}-\d\d-\d\dT\S++) std(?:out|err) (?P<part>[FP])(?: |$)")
 _DOTNET = re.compile(r"(?P<level>trce|dbug|info|warn|fail|crit): (?P<name>[\w.+<>`]++)\[\d+\]\s*+")
@@ -106,6 +106,8 @@ def parse_entry(line: str) -> Entry:
 def is_entry(line: str) -> bool:
     """Whether the line can hardly be anything but a line of a log."""
     if _CONTAINER.match(line) or _DOTNET.match(line) or _JAVA_HEAD.fullmatch(line):
+        return True
+    if (prefix := _PREFIX.match(line)) and prefix[0] and line.endswith("}"):
         return True
     entry = parse_entry(line)
     if entry.stamp and line.startswith(("|", " | "), entry.stamp.end):
