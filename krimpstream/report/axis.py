@@ -103,20 +103,23 @@ class Axis:
             found = int(np.interp(row, np.cumsum([0, *self._usual.rows]), _microseconds(self._usual.edges)))
         return min(max(found, self.low), self.high)
 
-    def ladder(self, most: int, low: int | None = None, high: int | None = None) -> list[Bins]:
-        """Round bins over a stretch of the axis, in each width that takes at most about `most`, narrowest first."""
+    def ladder(self, most: int, low: int | None = None, high: int | None = None, finest: int = 0) -> list[Bins]:
+        """Round bins over a stretch of the axis, in each width that takes at most about `most`, narrowest first.
+
+        None is narrower than `finest`, which is by default the axis's resolution.
+        """
         low, high = self.low if low is None else max(low, self.low), self.high if high is None else min(high, self.high)
         high = max(high, low + 1)
-        narrowest = max((high - low) / most, self.resolution)
+        narrowest = max((high - low) / most, finest or self.resolution)
         if not self.dated:
             steps = [step for step in _ROW_STEPS if step >= narrowest]
             return [_row_bins(low, high, step) for step in steps if step <= max(high - low, steps[0])]
         spans = [step for step in _TIME_STEPS if _width(*step) >= narrowest] or _TIME_STEPS[-1:]
         return [_time_bins(low, high, *step) for step in spans if _width(*step) <= max(high - low, _width(*spans[0]))]
 
-    def bins(self, most: int, low: int | None = None, high: int | None = None) -> Bins:
+    def bins(self, most: int, low: int | None = None, high: int | None = None, finest: int = 0) -> Bins:
         """The narrowest that take at most about `most`; over many days, whole days at least."""
-        ladder = self.ladder(most, low, high)
+        ladder = self.ladder(most, low, high, finest)
         edges = ladder[0].edges
         least = DAY if self.dated and edges[-1] - edges[0] > MANY_DAYS * DAY else 0
         return next(bins for bins in ladder if bins.edges[1] - bins.edges[0] >= least)

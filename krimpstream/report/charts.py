@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from krimpstream._utils.arrays import Floats
 from krimpstream.report import words
-from krimpstream.report.axis import Bins
+from krimpstream.report.axis import DAY, SECOND, Bins
 from krimpstream.report.counts import EVERY_ROW, Counts, Itemset
 from krimpstream.report.findings import HEADLINES, Finding, Overview
 
 if TYPE_CHECKING:
     from krimpstream.detectors.results import Reason
 
-TIMELINE_BINS = 400  # in view at once
+TIMELINE_BINS = 280  # in view at once; a year goes by weeks, since its days would show mostly the weekends
+HISTORY_BINS = 400
 FINDING_BINS = 100
 CONTEXT = 4  # a finding's chart shows this many times an episode's length on either side
 CONTEXT_ROWS = 100  # and this many rows at least, since a log may be silent between its bursts
@@ -51,7 +53,10 @@ def finding_chart(overview: Overview, counts: Counts, finding: Finding, reason: 
     axis = overview.axis
     if not reason.items and not axis.dated:
         return None
-    bins = axis.bins(FINDING_BINS, *_surroundings(overview, finding, reason))
+    finest = axis.resolution
+    if finding.kind == "episode" and axis.dated and not axis.dates_only and finding.high - finding.low < DAY:
+        finest = min(finest, max((finding.high - finding.low) // (2 * CONTEXT), SECOND))
+    bins = axis.bins(FINDING_BINS, *_surroundings(overview, finding, reason, finest), finest)
     rows, observed = counts.observed(EVERY_ROW, bins), counts.observed(reason.items, bins)
     if rows is None or observed is None:
         return None
@@ -63,22 +68,39 @@ def finding_chart(overview: Overview, counts: Counts, finding: Finding, reason: 
 
 
 def _expected_without(counts: Counts, finding: Finding, reason: Reason, bins: Bins, rows: Floats) -> Floats | None:
-    """The detector's expectation leaves out episodes but follows changes, so after a change the old level is used."""
-    usual = counts.expected(reason.items, bins)
-    if finding.kind == "episode" and usual is not None:
-        return usual
-    if reason.items:
-        old_level = reason.before * rows
-    elif usual is not None and reason.expected is not None and reason.span is not None:
-        span = Bins("", np.array([counts.axis.position(row) for row in reason.span]))
-        (total,) = counts.expected(EVERY_ROW, span)  # type: ignore[misc]
-        old_level = usual * (reason.expected / total if total else 1)
-    else:
-        return None
-    return old_level if usual is None else np.where(bins.edges[1:] <= finding.low, usual, old_level)
+    """What the detector held usual, up to the finding. Over the reason's rows it adds up to the reason's own figure.
+
+    The detector's expectation follows a change, so after one it is scaled back to the old level. An item that has
+    gone, or that drifts, leaves nothing to scale, and is expected in its old share of the rows.
+    """
+    axis, items = counts.axis, reason.items
+
+    def part(count: Callable[[Itemset, Bins], Floats | None], of: Itemset, low: int, high: int) -> Floats:
+        found = count(of, Bins("", bins.edges.clip(low, high)))
+        assert found is not None
+        return found
+
+    usual = counts.expected(items, bins)
+    if usual is None or reason.span is None or reason.expected is None:
+        return reason.before * rows if items else usual
+    first, last = bins.edges[[0, -1]].tolist()
+    low, high = (finding.low, finding.high) if finding.kind == "episode" else map(axis.position, reason.span)
+    total = float(counts.expected(items, Bins("", np.array([low, high])))[0])  # type: ignore[index]
+    scale = max(reason.expected, 1e-9) / total if total else 1
+    if finding.kind == "episode":
+        return usual + (scale - 1) * part(counts.expected, items, low, high)
+    before = part(counts.expected, items, first, finding.low)
+    if not items:
+        done = ((bins.edges[1:] - finding.low) / max(finding.high - finding.low, 1)).clip(0, 1)  # of a ramp
+        return before + (usual - before) * scale / (done + (1 - done) * scale)
+    later = reason.before * part(counts.observed, EVERY_ROW, finding.low, last)
+    if finding.kind == "change" and total >= 1:
+        later += scale * part(counts.expected, items, low, high)
+        later -= reason.before * part(counts.observed, EVERY_ROW, max(low, finding.low), high)
+    return before + later
 
 
-def _surroundings(overview: Overview, finding: Finding, reason: Reason) -> tuple[int, int]:
+def _surroundings(overview: Overview, finding: Finding, reason: Reason, finest: int) -> tuple[int, int]:
     """The stretch of the axis around an episode; or as many rows before a change as show its effect."""
     axis, source = overview.axis, finding.source
     if finding.kind == "episode":
@@ -87,7 +109,7 @@ def _surroundings(overview: Overview, finding: Finding, reason: Reason) -> tuple
         later = (change.row for change in overview.result.changes if change.row > source.end)
         end = reason.span[1] if reason.span else min(later, default=overview.result.rows)
         reach, rows = 0, max(end - source.start, CONTEXT_ROWS)
-    reach = max(reach, 2 * CONTEXT * axis.resolution)
+    reach = max(reach, 2 * CONTEXT * finest)
     low, high = axis.position(max(source.start - rows, 0)), axis.position(max(source.start + rows, source.end))
     return min(finding.low - reach, low), max(finding.high + reach, high)
 

@@ -94,11 +94,14 @@ def _tally(period: str, times: Ints) -> Ints:
 
 def _daily_means(period: str, units: str, times: Ints, days: Ints) -> Heatmap:
     means = _tally(period, times) / _tally(period, days)
-    return Heatmap(f"{units} a day, on average", _SLOTS[period][1], [("", _means(means, means.max()))])
+    return Heatmap(
+        f"{units} a day, on average, by {_SLOTS[period][0]}", _SLOTS[period][1], [("", _means(means, means.max()))]
+    )
 
 
 def _means(means: Floats, top: float) -> list[Cell]:
-    return [Cell(f"{mean:,.{int(0 < mean < 9.95)}f}", mean / top) for mean in means.tolist()]
+    texts = ["<0.1" if 0 < mean < 0.05 else f"{mean:,.{int(0 < mean < 9.95)}f}" for mean in means.tolist()]
+    return [Cell(text, shade) for text, shade in zip(texts, (means / top).tolist(), strict=True)]
 
 
 def _shares(period: str, item: object, counts: Counts) -> tuple[str, list[Cell]] | None:

@@ -14,7 +14,7 @@ from krimpstream._utils.arrays import Ints
 from krimpstream.errors import InputError
 from krimpstream.report import words
 from krimpstream.report.counts import Counts
-from krimpstream.report.findings import Finding
+from krimpstream.report.findings import Finding, rose
 from krimpstream.transactions import Transactions
 from krimpstream.transactions.items import sorted_items
 
@@ -61,11 +61,12 @@ def _evidence(counts: Counts, finding: Finding) -> Evidence:
     if holders is None or earlier is None:
         return Evidence([], False, [])
     chosen = _spread(holders) if len(holders) else earlier[-EXAMPLES:]
-    companions = counts.companions(reason.items, holders) if len(holders) >= FEWEST_COMPANION_ROWS else []
+    telling = len(holders) >= FEWEST_COMPANION_ROWS and (reason.items or rose(reason))
+    companions = counts.companions(reason.items, holders) if telling else []
     return Evidence(
         [_example(counts, row, finding) for row in chosen.tolist()],
         not len(holders),
-        [(words.shortened(item), count / len(holders)) for item, count in companions[:COMPANIONS] if reason.items],
+        [(words.shortened(item), count / len(holders)) for item, count in companions[:COMPANIONS]],
     )
 
 
@@ -78,13 +79,13 @@ def _example(counts: Counts, row: int, finding: Finding) -> Example:
     rows, time, named = counts.rows, counts.axis.time_of(row), finding.reasons[0].items
     assert rows is not None
     items = [*sorted_items(named), *sorted_items(rows[row] - named)]
-    more = f" and {len(items) - EXAMPLE_ITEMS:,} more" if len(items) > EXAMPLE_ITEMS else ""
+    more = f" + {len(items) - EXAMPLE_ITEMS:,} more" if len(items) > EXAMPLE_ITEMS else ""
     return Example(
         row,
         "" if rows._ids is None else words.shortened(rows._ids[row]),
         "" if time is None else words.time_text(time),
         words.place_text(row, None if rows.lines is None else int(rows.lines[row]), rows.source),
-        ", ".join(words.shortened(item, 60) for item in items[:EXAMPLE_ITEMS]) + more,
+        " + ".join(words.shortened(item, 60) for item in items[:EXAMPLE_ITEMS]) + more,
     )
 
 

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
     from krimpstream.detectors.results import Change, Episode, Reason, Segmentation
 
 HEADLINES = 5  # the findings that the page, the plot and the notebook spell out
-CYCLE_ITEMS = 2
+CYCLE_NAMES = 44  # characters for the items of one cycle
+OTHER_NAMES = 80  # characters for the reasons under a headline
+REPLACED = 0.5  # a fall is named beside a rise, or the reverse, if it is at least this share of its size
+_BLOCK = 1 << 18  # occurrences at a time, to bound the memory
 _PERIODS = {"day": "daily", "week": "weekly", "year": "yearly"}
 
 
@@ -36,7 +39,7 @@ class Finding:
     low, high
         Where it begins and ends on the axis; equal for an abrupt change.
     when, status, place
-        In words: its dates or rows; its kind and whether it is over; its row and line, if `when` lacks them.
+        In words: its dates or rows; its kind and whether it is over; its line or row, if `when` lacks it.
     """
 
     source: Change | Episode
@@ -56,7 +59,7 @@ class Finding:
         """The weightiest reasons. If some items rose and others fell, both sides are among them."""
         main = list(self.reasons[:most])
         opposite = [each for each in self.reasons if each.items and rose(each) != rose(self.reasons[0])][:1]
-        return main if not opposite or opposite[0] in main else main[:-1] + opposite
+        return main if most < 2 or not opposite or opposite[0] in main else main[:-1] + opposite
 
 
 class Overview:
@@ -81,8 +84,9 @@ class Overview:
     def cycles_text(self) -> str:
         parts = []
         for cycle in self.result.cycles:
-            names = ", ".join(words.shortened(item, 32) for item in cycle.items[:CYCLE_ITEMS])
-            parts.append(_PERIODS[cycle.period] + (names and f" ({names})"))
+            names = [words.shortened(item, CYCLE_NAMES) for item in cycle.items[:2]]
+            text = " and ".join(names if sum(map(len, names)) <= CYCLE_NAMES else names[:1])
+            parts.append(_PERIODS[cycle.period] + (text and f" (notably {text})"))
         return "; ".join(parts)
 
     def statement(self, finding: Finding, reason: Reason) -> str:
@@ -102,32 +106,53 @@ class Overview:
         """The finding in one sentence, with its size in the input's own units."""
         if not finding.reasons:
             return "The method names no reason for this change"
-        lead, *other = finding.main_reasons(2)
+        lead = finding.reasons[0]
         if lead.count is None or lead.expected is None:
             return self.statement(finding, lead)
-        gap = abs(lead.count - lead.expected)
-        unit = self.unit if words.about(gap) == "1" else f"{self.unit}s"
-        size = f"about {words.about(gap)} {'more' if rose(lead) else 'fewer'} {unit} than usual"
-        if not lead.items:
-            silence = f"No {self.unit}s at all, where about {words.about(gap)} would be usual"
-            return size[0].upper() + size[1:] if lead.count else silence
-        text = f"{words.short_itemset(lead.items)} {self._verb(finding, lead)}: {size}"
-        if other and other[0].items and rose(other[0]) != rose(lead):
-            text += f", while {words.short_itemset(other[0].items)} {self._verb(finding, other[0])}"
-        return text
+        gap, verb = words.about(_gap(lead)), self._verb(finding, lead)
+        if not lead.items and not lead.count:
+            return f"No {self.unit}s at all, where about {gap} would be usual"
+        name = words.short_itemset(lead.items) if lead.items else "Volume"
+        if verb == "appeared":
+            text = f"{name} appeared, in {words.counted(lead.count, self.unit)} {self.counted_text(finding)}".rstrip()
+        else:
+            size = f"{gap} {'more' if rose(lead) else 'fewer'} {self.unit}{'' if gap == '1' else 's'}"
+            moved = " ".join(filter(None, [verb, words.ratio_text(lead.count, lead.expected)]))
+            text = f"{name} {moved}: about {size} than usual"
+        other = _replacement(finding)
+        return f"{text}, while {self._clause(finding, other)}" if other else text
+
+    def others_text(self, finding: Finding) -> str:
+        """The next reasons, which the headline leaves out, and how many more there are."""
+        others = [reason for reason in finding.reasons[1:] if reason is not _replacement(finding)]
+        parts = [self._clause(finding, reason) for reason in others[:2]]
+        parts = parts if sum(map(len, parts)) <= OTHER_NAMES else parts[:1]
+        more = len(others) - len(parts)
+        return "; ".join([*parts, f"{more:,} more"] if more else parts)
 
     def figures_text(self, finding: Finding) -> str:
-        """The counts behind the headline, and how many more reasons there are."""
-        lead, parts = finding.reasons[0] if finding.reasons else None, []
-        if lead and lead.span and lead.count is not None and lead.expected is not None:
-            rows = words.counted(lead.span[1] - lead.span[0], self.unit)
-            seen = f"In {lead.count:,} of {rows}" if lead.items else words.counted(lead.count, self.unit)
-            own = lead.span == (finding.source.start, finding.source.end)
-            seen += "" if own else f" ({self.span_text(lead)})"
-            parts.append(f"{seen}, against {words.expected_text(lead.expected)} expected")
-        if len(finding.reasons) > 1:
-            parts.append(words.counted(len(finding.reasons) - 1, "more reason"))
-        return "; ".join(parts) or "Details"
+        """The counts behind the headline."""
+        lead = finding.reasons[0] if finding.reasons else None
+        if not lead or not lead.span or lead.count is None or lead.expected is None:
+            return "Details"
+        rows = words.counted(lead.span[1] - lead.span[0], self.unit)
+        seen = f"In {lead.count:,} of {rows}" if lead.items else words.counted(lead.count, self.unit)
+        seen += "" if lead.span == (finding.source.start, finding.source.end) else f" ({self.span_text(lead)})"
+        return f"{seen}, against {words.expected_text(lead.expected)} expected"
+
+    def counted_text(self, finding: Finding) -> str:
+        """The rows that the first reason was counted on, unless the finding's own dates already say so."""
+        if not finding.reasons or finding.reasons[0].span == (finding.source.start, finding.source.end):
+            return ""
+        text = self.extent_text(finding.reasons[0])
+        return "" if text == f"from {finding.when}" else text
+
+    def extent_text(self, reason: Reason) -> str:
+        """A reason's rows as "over" their dates, or as "from" the first if they run to the end of the input."""
+        text = self.span_text(reason)
+        if text[:1].isdigit() and reason.span and reason.span[1] == self.result.rows:
+            return f"from {text.partition(' to ')[0]}"
+        return text and f"over {text}"
 
     def span_text(self, reason: Reason) -> str:
         """The rows on which a reason was counted, by their dates if they have any."""
@@ -139,17 +164,23 @@ class Overview:
             return words.period_text(first, last)
         return f"rows {start:,} to {end - 1:,}" if end - start > 1 else f"row {start:,}"
 
+    def _clause(self, finding: Finding, reason: Reason) -> str:
+        return f"{words.short_itemset(reason.items) if reason.items else 'volume'} {self._verb(finding, reason)}"
+
     def _verb(self, finding: Finding, reason: Reason) -> str:
         if reason.count == 0:
             return "went missing" if finding.kind == "episode" else "vanished"
-        if rose(reason) and self._is_new(reason.items, finding.source.start):
+        if rose(reason) and (reason.expected or 0) < 1 and self._is_new(reason.items, finding.source.start):
             return "appeared"
-        return "rose" if rose(reason) else "held steady" if reason.count == reason.expected else "fell"
+        steady = reason.before == reason.after if reason.count is None else reason.count == reason.expected
+        return "rose" if rose(reason) else "held steady" if steady else "fell"
 
     def _is_new(self, items: frozenset[Item], row: int) -> bool:
-        """Whether one of the items is in no row before `row`."""
+        """Whether there are rows before `row`, and one of the items is in none of them."""
         rows = self.result._transactions
-        return rows is not None and any(self._first_rows[code] >= row for code in rows.vocabulary.lookup(list(items)))
+        if rows is None or row == 0:
+            return False
+        return any(self._first_rows[code] >= row for code in rows.vocabulary.lookup(list(items)))
 
     @functools.cached_property
     def _first_rows(self) -> list[int]:
@@ -157,17 +188,26 @@ class Overview:
         rows = self.result._transactions
         assert rows is not None
         first = np.full(rows.vocabulary.code_limit, rows.occurrences)
-        np.minimum.at(first, rows._flat.codes, np.arange(rows.occurrences))
+        for start in range(0, rows.occurrences, _BLOCK):
+            codes = rows._flat.codes[start : start + _BLOCK]
+            np.minimum.at(first, codes, np.arange(start, start + len(codes)))
         return [*(np.searchsorted(rows._flat.offsets, first, "right") - 1).tolist(), -1]
+
+    def _place(self, row: int, line: int | None) -> str:
+        """Beside a date, the line alone is enough to find the row."""
+        source = words.source_of(self.result)
+        return words.line_text(line, source) if self.axis.dated and line else words.place_text(row, line, source)
 
     def _change(self, change: Change, earlier_row: int | None) -> Finding:
         axis, time = self.axis, self.axis.wall(change.time) or self.axis.time_of(change.row)
-        place = words.place_text(change.row, change.line, words.source_of(self.result))
+        place = self._place(change.row, change.line)
         back = "" if earlier_row is None else f", back to how it was at {self.rows_text(earlier_row, earlier_row + 1)}"
         if change.kind != "gradual":
             at = axis.position(change.row, time)
-            when, place = (words.period_text(time, time), place) if time else (place, "")
-            return Finding(change, None, "change", at, at, when, f"change{back}", place)
+            when, place = (self._onset_text(change.row, time), place) if time else (place, "")
+            holds = change.reasons and (change.reasons[0].span or (0, 0))[1] == self.result.rows
+            status = f"change{back or (', still in effect' if holds else '')}"
+            return Finding(change, None, "change", at, at, when, status, place)
         status = f"gradual change{', still under way' if change.ongoing else back}"
         low, high, when = (
             axis.position(change.start),
@@ -178,15 +218,23 @@ class Overview:
             when = f"around {words.period_text(time, time)} ({when})"
         return Finding(change, None, "gradual change", low, high, when, status, f"midway at {place}")
 
+    def _onset_text(self, row: int, time: datetime) -> str:
+        """The first row of a day stands for the day: its hour says only when the doors open."""
+        before = self.axis.time_of(row - 1)
+        return str(time.date()) if before and before.date() < time.date() else words.period_text(time, time)
+
     def _episode(self, episode: Episode) -> Finding:
         axis, when = self.axis, self.rows_text(episode.start, episode.end)
         start, end = axis.wall(episode.start_time), axis.wall(episode.end_time)
         if start and end:
             whole_days = start < end and start.time() == end.time() == datetime.min.time()
             when = words.period_text(start, end - timedelta(days=1) if whole_days else end)
-        place = words.place_text(episode.start, episode.line, words.source_of(self.result))
-        place = f"{'from' if episode.start < episode.end else 'before'} {place}"
-        status = "episode" if episode.end < self.result.rows else "episode, up to the end of the input"
+        place = f"{'from' if episode.start < episode.end else 'before'} {self._place(episode.start, episode.line)}"
+        status = (
+            f"episode, over after {words.duration_text(end - start)}" if start and end and start < end else "episode"
+        )
+        if episode.end >= self.result.rows or episode.start == 0:
+            status = f"episode, {'up to the end' if episode.start else 'from the start'} of the input"
         low, high = axis.position(episode.start, start), axis.position(episode.end, end)
         return Finding(episode, None, "episode", low, high, when, status, place)
 
@@ -208,6 +256,17 @@ def rose(reason: Reason) -> bool:
     if reason.count is None or reason.expected is None:
         return reason.after > reason.before
     return reason.count > reason.expected
+
+
+def _gap(reason: Reason) -> float:
+    return abs((reason.count or 0) - (reason.expected or 0))
+
+
+def _replacement(finding: Finding) -> Reason | None:
+    """The reason that moved against the first, if it is large enough to have given way to it or taken its place."""
+    lead, *others = finding.reasons
+    opposite = (each for each in others if lead.items and each.items and rose(each) != rose(lead))
+    return next((each for each in opposite if _gap(each) >= REPLACED * _gap(lead) > 0), None)
 
 
 def volume_text(reason: Reason, unit: str) -> str:

@@ -17,7 +17,8 @@ from krimpstream.report.examples import Evidence, evidence
 from krimpstream.report.findings import HEADLINES, Finding, Overview
 
 if TYPE_CHECKING:
-    from krimpstream.detectors.results import Segmentation
+    from krimpstream.detectors.results import Reason, Segmentation
+    from krimpstream.transactions import Item
 
 # The first three are shared out between the results on one page.
 MOST_FINDINGS = 250
@@ -99,6 +100,7 @@ def _finding_view(overview: Overview, counts: Counts, finding: Finding, rows: Ev
     drawn = [(reason, charts.finding_chart(overview, counts, finding, reason)) for reason in charted]
     listed = [*charted, *(reason for reason in finding.reasons if reason not in charted)][:MOST_REASONS]
     lead, headline = finding.reasons[0] if finding.reasons else None, overview.headline(finding)
+    settled = finding.source.detected_at
     return {
         "id": element_id,
         "finding": finding,
@@ -106,7 +108,7 @@ def _finding_view(overview: Overview, counts: Counts, finding: Finding, rows: Ev
         "size": None if lead is None or lead.count is None else round(lead.count - (lead.expected or 0)),
         "reasons": listed,
         "charts": [(reason, chart.bins.name) for reason, chart in drawn if chart],
-        "settled": overview.rows_text(finding.source.detected_at, finding.source.detected_at + 1),
+        "settled": overview.rows_text(settled, settled + 1) if settled + 1 < overview.result.rows else "",
         "evidence": rows,
         "data": {
             **_mark(overview.axis, finding),
@@ -122,14 +124,16 @@ def _histories(overview: Overview, counts: Counts, findings: list[Finding], budg
     axis, everything = overview.axis, counts.commonest()
     if not everything:
         return None
-    naming = defaultdict(list)
+    naming: dict[Item, dict[int, Reason]] = defaultdict(dict)  # each finding's weightiest reason with the item
     for number, finding in enumerate(findings):
-        for item in frozenset().union(*(reason.items for reason in finding.reasons)):
-            naming[item].append(number)
+        for reason in finding.reasons:
+            for item in reason.items:
+                naming[item].setdefault(number, reason)
     items = sorted(everything, key=lambda item: item not in naming)
-    bins, kept = axis.bins(charts.TIMELINE_BINS), []
+    bins, kept = axis.bins(charts.HISTORY_BINS), []
     for item, history in zip(items, counts.histories(items, bins), strict=True):
-        entry = [words.shortened(item, 300), int(history.sum()), _zeros_as_runs(history), naming.get(item, [])]
+        said = [[number, _said(overview, findings[number], reason)] for number, reason in naming.get(item, {}).items()]
+        entry = [words.shortened(item, 300), int(history.sum()), _zeros_as_runs(history), said]
         budget -= len(json.dumps(entry, separators=(",", ":")))
         if budget < 0:
             break
@@ -141,6 +145,12 @@ def _histories(overview: Overview, counts: Counts, findings: list[Finding], budg
         "items": sorted(kept, key=lambda entry: -entry[1]),
         "of": len(items),
     }
+
+
+def _said(overview: Overview, finding: Finding, reason: Reason) -> str:
+    own = reason.span == (finding.source.start, finding.source.end)
+    extent = "" if own else overview.extent_text(reason)
+    return f"{finding.when}: {overview.statement(finding, reason)}" + (extent and f" ({extent})")
 
 
 def _zeros_as_runs(counts: Ints) -> list[int]:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 LONGEST_NAME = 100  # characters
 MOST_NAMES, LONGEST_ITEMSET = 8, 200  # names and characters
+_SECONDS = {"year": 31_556_952, "month": 2_629_746, "day": 86_400, "hour": 3600, "minute": 60, "second": 1}
 
 
 def counted(count: int, noun: str) -> str:
@@ -117,6 +118,29 @@ def expected_text(expected: float) -> str:
     return f"{expected:,.{1 if expected < 9.95 else 0}f}"
 
 
+def ratio_text(count: int, expected: float) -> str:
+    """How far a count is from the expected one; nothing if either is too small to divide by.
+
+    >>> [ratio_text(count, 200) for count in (0, 1, 120, 290, 460, 4900)], ratio_text(9, 0.5)
+    (['', 'by >99%', 'by 40%', 'by 45%', '2.3-fold', '24-fold'], '')
+    """
+    if not count or expected < 1:
+        return ""
+    ratio = count / expected
+    return f"{figure(ratio)}-fold" if ratio >= 2 else f"by {percent(abs(ratio - 1))}"
+
+
+def duration_text(length: timedelta) -> str:
+    """In the largest unit that it holds twice, or exactly once.
+
+    >>> [duration_text(timedelta(minutes=minutes)) for minutes in (0.2, 31, 90, 1440, 1600, 130_000)]
+    ['12 seconds', '31 minutes', '90 minutes', '1 day', '27 hours', '3 months']
+    """
+    seconds = max(length.total_seconds(), 1)
+    unit = next(unit for unit, size in _SECONDS.items() if seconds >= 2 * size or seconds == size or size == 1)
+    return counted(round(seconds / _SECONDS[unit]), unit)
+
+
 def time_text(time: datetime) -> str:
     """ISO, to the second at most, without the parts that are zero."""
     return time.isoformat(" ", "seconds").removesuffix(":00").removesuffix(" 00:00")
@@ -145,13 +169,15 @@ def unit_of(result: Segmentation) -> str:
 
 
 def place_text(row: int, line: int | None, source: Source | None) -> str:
-    """A row and its line. With several files, whose lines count on through all, the file and the line in it."""
-    if line is None:
-        return f"row {row:,}"
+    return f"row {row:,}" if line is None else f"row {row:,}, {line_text(line, source)}"
+
+
+def line_text(line: int, source: Source | None) -> str:
+    """With several files, whose lines count on through all, the file and the line in it."""
     if source is None or not 1 < len(source.files) == len(source.file_starts):
-        return f"row {row:,}, line {line:,}"
+        return f"line {line:,}"
     index = max(bisect_right(source.file_starts, line) - 1, 0)
-    return f"row {row:,}, line {line - source.file_starts[index] + 1:,} of {_file_name(source, index)}"
+    return f"line {line - source.file_starts[index] + 1:,} of {_file_name(source, index)}"
 
 
 def _file_name(source: Source, index: int) -> str:

@@ -36,11 +36,11 @@ def test_text_goes_to_standard_output_and_the_guess_to_standard_error(krimpstrea
     code, output, errors = krimpstream("detect", SHOP, "--report", "out.html", "--csv", "out.csv")
     assert code == 0
     assert output == f"{ks.detect(ks.read(SHOP))}\n"
-    assert "crisps + sandwich + smoothie" in output
+    assert all(f"{name} rose: in " in output for name in ("crisps", "sandwich", "smoothie"))
     assert "receipt" in errors
     assert "wrote out.html" in errors
     assert "2025-02-1" in Path("out.html").read_text()
-    assert "2025-02-1" in Path("out.csv").read_text()
+    assert "2025-07-21" in Path("out.csv").read_text()
 
 
 def test_top_sets_how_many_findings_are_printed(krimpstream):
@@ -101,16 +101,17 @@ def test_the_help_names_every_method(krimpstream):
 
 
 def test_no_change_is_success(krimpstream):
-    Path("baskets.txt").write_text("tea milk\n" * 50)
+    Path("baskets.txt").write_text("tea milk\n" * 5000)
     code, output, _ = krimpstream("detect", "baskets.txt")
-    assert (code, output) == (0, "baskets.txt: no changes in 50 rows (calibrated)\n")
+    assert (code, output) == (0, "baskets.txt: no changes in 5,000 rows (calibrated)\n")
 
 
 def test_the_demo_finds_what_was_planted_and_writes_a_report(krimpstream):
     code, output, _ = krimpstream("demo")
     assert code == 0
-    assert "4 changes in 20,000 rows" in output
-    assert all(text in output for text in ("2025-02-17", "back to how it was", "gradual change", "2025-07-21"))
+    found = output.partition("(calibrated)")[2]
+    assert all(text in found for text in ("weekly", "2025-02-17", "gradual change", "2025-07-21", "2025-04-18"))
+    assert all(text in found for text in ("oat milk appeared", "eggs went missing", " at all, against"))
     assert "oat milk" in Path("krimpstream-demo.html").read_text()
 
 

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import pytest
@@ -53,7 +54,7 @@ def spot(page, chart, share):
     area = page.locator(f"{chart} .u-over").first
     area.scroll_into_view_if_needed()
     box = area.bounding_box()
-    return box["x"] + share * box["width"], box["y"] + box["height"] / 2
+    return box["x"] + share * box["width"], box["y"] + box["height"] * 0.75
 
 
 def along(*date):
@@ -105,6 +106,18 @@ def test_clicking_a_band_opens_its_finding_with_its_own_chart(opened):
     assert (when, count) == ("Fri 2025-04-18", f"honey: {sold(datetime(2025, 4, 18), timedelta(1), 'honey')}")
 
 
+def test_findings_that_overlap_each_have_a_lane_to_be_clicked_in(opened):
+    twin = replace(SHOP.episodes[3], rank=9, reasons=SHOP.episodes[-1].reasons)
+    page, named = opened(replace(SHOP, episodes=[*SHOP.episodes, twin])), []
+    x, _ = spot(page, ".timeline", along(2025, 3, 14))
+    top = page.locator(".timeline .u-over").bounding_box()["y"]
+    for y in (50, 30):
+        page.mouse.click(x, top + y)
+        named.append(page.locator("summary:focus").inner_text().split()[0])
+        top = page.locator(".timeline .u-over").evaluate("e => (e.scrollIntoView(), e.getBoundingClientRect().top)")
+    assert named == ["flour", "eggs"]
+
+
 def test_a_search_shows_an_items_history_and_the_findings_that_name_it(opened):
     page = opened(SHOP)
     page.get_by_label("Look up an item").fill("MILK")
@@ -116,6 +129,10 @@ def test_a_search_shows_an_items_history_and_the_findings_that_name_it(opened):
         day = cases.day(number).item()
         counts = sold(day, timedelta(1), "oat milk"), sold(day, timedelta(1))
         assert tooltip(page, ".history") == [f"{day:%a %F}", f"oat milk: {counts[0]}", f"all invoices: {counts[1]}"]
+    page.get_by_role("button", name="milk", exact=True).click()
+    since = datetime(2025, 4, 12), timedelta(99)
+    counts = f"in {sold(*since, 'milk')} of {sold(*since):,} invoices"
+    expect(page.locator(".history a")).to_contain_text(f"1. 2025-04-12: milk fell: {counts}")
     page.locator(".history a").click()
     expect(page.locator(".card:has(details[open]) h3")).to_contain_text("oat milk appeared")
     page.get_by_label("Look up an item").fill("caviar")

@@ -1,5 +1,6 @@
 """The page as it reads without its script, and the data that it holds for it."""
 
+import csv
 import gzip
 import json
 import re
@@ -7,6 +8,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -71,12 +73,82 @@ def test_any_result_makes_a_sound_page(any_result, page_of):
 def test_the_findings_are_sentences_with_dates_and_sizes(page_of):
     text = page_of(cases.shop()).text
     assert "2 changes and 6 episodes in 7,260 invoices, 2025-03-03 to 2025-05-11" in text
-    assert "2025-04-12 09:00 change oat milk appeared: about 600 more invoices than usual, while milk fell" in text
+    assert "2025-04-12 change, still in effect oat milk appeared, in 605 invoices, while milk fell" in text
     assert "In 605 of 3,152 invoices (2025-04-12 to 2025-05-11), against none expected" in text
-    assert "2025-03-19 episode No invoices at all, where about 90 would be usual" in text
-    assert "gradual change, still under way ice cream rose" in text
+    assert "2025-03-19 episode, over after 1 day No invoices at all, where about 90 would be usual" in text
+    assert "gradual change, still under way ice cream rose 8.2-fold: about 300 more invoices than usual" in text
     assert "3 other findings" in text
     assert "Every item keeps a history: 10 in all" in text
+
+
+def test_a_small_fall_is_no_replacement_and_is_named_under_the_headline(page_of):
+    rows = [{"old"}] * 10 + [{"tea"}] * 40 + [set("abcd")] * 50
+    reasons = [cases.counted_reason(rows, {item}, 50, 100, 0.2 * (item == "old")) for item in ["a", "old", *"bcd"]]
+    text = page_of(cases.result_of(rows, [cases.change(50, *reasons)])).text
+    assert "a appeared, in 50 rows over rows 50 to 99 Also: old vanished; b appeared; 2 more" in text
+
+
+@pytest.fixture(params=["demo", "vancouver.csv.gz", "shelter.csv.gz"])
+def detected(request):
+    """The default method's result, and each row's time and items as the csv module reads them."""
+    if request.param == "demo":
+        path, receipts = Path(__file__).parents[2] / "datasets" / "shop.csv", {}
+        for line in csv.DictReader(path.read_text().splitlines()):
+            receipts.setdefault(line["receipt"], (line["time"], set()))[1].add(line["product"])
+        rows = list(receipts.values())
+    else:
+        path = request.getfixturevalue("data_dir") / "timed" / request.param
+        header, *lines = csv.reader(gzip.decompress(path.read_bytes()).decode().splitlines())
+        rows = [(line[0], {f"{a}={b or '(empty)'}" for a, b in zip(header, line, strict=True)}) for line in lines]
+    seconds = np.array([time for time, _ in rows], "datetime64[s]").astype(int)
+    return ks.detect(ks.read(path)), seconds, [items for _, items in rows]
+
+
+def test_every_chart_of_a_real_result_is_a_recount_of_the_file(detected, page_of):
+    result, seconds, rows = detected
+    (data,) = page_of(result).data
+
+    def recount(chart, items=frozenset()):
+        edges = chart["start"] + np.cumsum([0, *np.resize(chart["widths"], chart["count"])])
+        return np.diff(np.searchsorted(np.sort(seconds[[items <= row for row in rows]]), edges)).tolist()
+
+    assert len(data["levels"]) > 1
+    for level in data["levels"]:
+        assert level["series"][0]["values"] == recount(level)
+    findings = sorted([*result.changes, *result.episodes], key=lambda each: each.rank)
+    assert len(findings) > 3
+    for finding, shown in zip(findings, data["findings"], strict=False):
+        assert shown["charts"][0]["series"][0]["values"] == recount(shown["charts"][0], finding.reasons[0].items)
+    for name, total, runs, _ in data["histories"]["items"][:10]:
+        history = [count for run in runs for count in ([0] * -run if run < 0 else [run])]
+        assert history == np.trim_zeros(recount(data["histories"], {name}), "b")
+        assert total == sum(history)
+
+
+class HalvedUsual(cases.HourlyUsual):
+    """Follows jam, which it expects in every other row."""
+
+    def expected(self, items):
+        return self.rate / 2 if items else self.rate
+
+
+@pytest.mark.parametrize("items", [set(), {"jam"}])
+@pytest.mark.parametrize("lasting", [False, True])
+def test_a_charts_expected_counts_add_up_to_the_sentence_and_keep_the_week(page_of, items, lasting):
+    shop = cases.shop()
+    start, end = np.searchsorted(shop._transactions.times, [cases.day(42), cases.day(70 if lasting else 49)]).tolist()
+    reason = replace(cases.counted_reason(list(shop._transactions), items, start, end, 0.1), expected=240.0)
+    times = cases.day(42).item(), cases.day(49).item()
+    found = {"changes": [], "episodes": [ks.Episode(start, end, end, 1.0, (reason,), *times)]}
+    if lasting:
+        found = {"changes": [cases.change(start, reason)], "episodes": []}
+    result = replace(shop, **found, segments=shop.segments[: 1 + lasting], _usual=HalvedUsual(**vars(shop._usual)))
+    chart = page_of(result).data[0]["findings"][0]["charts"][0]
+    first = (cases.day(42).astype("datetime64[s]").astype(int) - chart["start"]) // 86_400
+    week = np.array([1, 1, 1, 1, 1, 2, 1])
+    values, later = chart["series"][1]["values"], first + 7 * lasting  # a change begins some minutes into its day
+    expected = values[first - 7 : first] + values[later : later + 7]
+    assert expected == pytest.approx([*week * (45 if items else 90), *week * (7.5 if lasting else 30)], abs=0.11)
 
 
 def test_example_rows_hold_the_items_or_are_the_last_that_did(page_of):

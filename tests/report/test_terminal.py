@@ -10,20 +10,19 @@ from tests.report import cases
 def test_a_dated_result_reads_as_its_top_findings():
     assert segmentation_text(cases.shop(), top=4).splitlines() == [
         "sales.csv: 2 changes and 6 episodes in 7,260 invoices, 2025-03-03 to 2025-05-11 (calibrated)",
-        "Cycles, taken as usual: daily (croissant); weekly",
+        "Cycles, taken as usual: daily (notably croissant); weekly",
         "",
-        "1. 2025-04-12 09:00: change (row 4,108, line 4,110)",
+        "1. 2025-04-12: change, still in effect (line 4,110)",
         "   oat milk appeared: in 605 of 3,152 invoices (19%), against none expected",
         "   milk fell: in 640 of 3,152 invoices (20%), against 1,261 expected",
-        "   (counted over 2025-04-12 to 2025-05-11)",
         "",
-        "2. 2025-03-19: episode (before row 1,717, line 1,719)",
+        "2. 2025-03-19: episode, over after 1 day (before line 1,719)",
         "   no invoices at all, against 90 expected",
         "",
-        "3. 2025-04-22 to 2025-05-11: gradual change, still under way (midway at row 6,138, line 6,140)",
+        "3. 2025-04-22 to 2025-05-11: gradual change, still under way (midway at line 6,140)",
         "   ice cream rose: in 347 of 2,106 invoices (16%), against 42 expected",
         "",
-        "4. 2025-03-24 to 2025-03-30: episode (from row 2,174, line 2,176)",
+        "4. 2025-03-24 to 2025-03-30: episode, over after 7 days (from line 2,176)",
         "   eggs went missing: in 0 of 725 invoices, against 145 expected",
         "",
         "4 more findings: see --top 8, --report OUT.html or --json.",
@@ -66,12 +65,33 @@ def test_a_replacement_names_both_sides_however_many_items_rose():
     rows = [{"old"}] * 50 + [set("abcde")] * 50
     reasons = [cases.counted_reason(rows, {item}, 50, 100, float(item == "old")) for item in [*"abcde", "old"]]
     lines = str(cases.result_of(rows, [cases.change(50, *reasons)])).splitlines()
-    assert [line.partition(":")[0].strip() for line in lines[3:]] == [
-        "a appeared",
-        "b appeared",
-        "old vanished",
-        "(counted over rows 50 to 99; 3 more reasons)",
+    assert [line.partition(":")[0].strip() for line in lines[3:]] == ["a appeared", "b appeared", "old vanished"]
+    assert lines[2].endswith("; counted over rows 50 to 99")
+    assert lines[-1].endswith("; 3 more reasons")
+
+
+def test_an_item_that_was_expected_did_not_appear():
+    rows = [{"tea"}] * 50 + [{"jam"}] * 50
+    result = cases.result_of(rows, [cases.change(50, cases.counted_reason(rows, {"jam"}, 50, 100, before=0.1))])
+    assert "jam rose: in 50 of 50 rows (100%), against 5.0 expected" in str(result)
+
+
+def test_each_count_says_which_days_it_is_of():
+    rows = list(cases.promotion()._transactions)
+    reasons = [cases.counted_reason(rows, {name}, 330, end, 0) for name, end in (("jam", 600), ("scones", 900))]
+    assert str(cases.result_of(rows, [cases.change(300, *reasons)], times=cases.hours(900))).splitlines()[2:] == [
+        "1. 2025-03-13 21:00: change (line 302); counted over 2025-03-15 to 2025-03-26",
+        "   jam appeared: in 270 of 270 rows (100%), against none expected",
+        "   scones appeared: in 270 of 570 rows (47%), against none expected (from 2025-03-15)",
     ]
+
+
+@pytest.mark.parametrize(("name", "shown"), [("short", 11), ("long" * 24, 8)])
+def test_as_many_findings_are_printed_as_fit_a_screen(name, shown):
+    changes = [cases.change(10 * number, cases.reason(name, f"{name}!")) for number in range(1, 50)]
+    text = str(cases.result_of([[name]] * 500, changes))
+    assert re.findall(r"^(\d+)\. ", text, re.MULTILINE) == [str(number + 1) for number in range(shown)]
+    assert text.endswith(f"{49 - shown} more findings: see --top 49, --report OUT.html or --json.")
 
 
 def test_times_are_those_of_the_wall_clock_on_each_side_of_daylight_saving():

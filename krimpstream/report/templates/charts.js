@@ -9,6 +9,8 @@ const DAY = 86400;
 const HEADLINES = 5;
 const REACH = 6; // pixels from a mark within which the pointer is on it
 const BADGE = 9; // the radius of a mark's number
+const LANE = 2 * BADGE + 2; // the height of a line of marks above the counts
+const MOST_LANES = 4;
 
 // uPlot's date labels, day before month and on a 24-hour clock. Each line: the least step in seconds, the label,
 // and what to add where the year, month, day, hour, minute or second turns.
@@ -45,10 +47,10 @@ function binAt(level, x) {
 
 // Times are those of the wall clock, held as if they were UTC.
 function binText(axis, level, bin) {
-  const [start, end] = edgesOf(level).slice(bin, bin + 2);
-  if (!axis.dated) return `rows ${figure(Math.max(start, axis.low))} to ${figure(Math.min(end, axis.high) - 1)}`;
+  const [start, end] = edgesOf(level).slice(bin, bin + 2), [first, last] = [Math.max(start, axis.low), Math.min(end, axis.high)];
+  if (!axis.dated) return `rows ${figure(first)} to ${figure(last - 1)}`;
   const iso = seconds => new Date(1000 * seconds).toISOString().replace("T", " ");
-  if (end - start > DAY) return `${iso(start).slice(0, 10)} to ${iso(end - 1).slice(0, 10)}`;
+  if (end - start > DAY) return `${iso(first).slice(0, 10)} to ${iso(last - 0.001).slice(0, 10)}`;
   const day = `${new Date(1000 * start).toUTCString().slice(0, 3)} ${iso(start).slice(0, 10)}`;
   const clock = seconds => iso(seconds).slice(11, end - start < 60 ? 19 : 16);
   return end - start === DAY ? day : `${day} ${clock(start)} to ${clock(end)}`;
@@ -98,10 +100,11 @@ function drawMark(plot, mark, top, height, opacity) {
 // `levels` are the same series in bins of several widths, narrowest first; the zoom chooses among them.
 class Chart {
   constructor(container, axis, levels, { marks = [], shares = !axis.dated, small = false, open = null, onZoom = null }) {
-    Object.assign(this, { container, axis, levels, marks, shares, small, open, onZoom, badges: [] });
+    Object.assign(this, { container, axis, levels, marks, shares, small, open, onZoom, placed: [] });
+    this.lanes = open ? Math.min(Math.ceil(Math.sqrt(marks.length)), MOST_LANES) : 0;
     const edges = edgesOf(levels[0]);
     const [first, last] = [edges[0], edges.at(-1)];
-    this.whole = this.range = axis.dated ? [first, last] : [Math.max(first, axis.low), Math.min(last, axis.high)];
+    this.whole = this.range = [Math.max(first, axis.low), Math.min(last, axis.high)];
     this.level = this.levelFor(...this.whole);
     this.tip = element("div", "", "tip");
     this.tip.hidden = true;
@@ -125,7 +128,8 @@ class Chart {
       points: { show: false },
     }));
     const label = this.shares ? percent : compact;
-    const headroom = this.open ? 1.2 : 1.05;
+    const headroom = 1.05 / (1 - (this.lanes * LANE) / (this.container.clientHeight - 44));
+    const below = (plot, ticks) => ticks.map(tick => (plot.valToPos(tick, "y") >= this.lanes * LANE ? tick : null));
     return {
       ...options,
       series: [{}, ...series],
@@ -133,11 +137,11 @@ class Chart {
         x: { time: this.axis.dated, range: () => this.range },
         y: { range: (_, __, most) => [0, (most || 1) * headroom] },
       },
-      axes: [...options.axes, axisStyle({ size: 44, space: this.small ? 22 : 34, values: (_, ticks) => ticks.map(tick => label(tick)) })],
+      axes: [...options.axes, axisStyle({ size: 44, space: this.small ? 22 : 34, ...(this.lanes && { filter: below }), values: (_, ticks) => ticks.map(tick => (tick === null ? "" : label(tick))) })],
       cursor: { y: false, points: { show: false }, drag: { x: Boolean(this.open), setScale: false, dist: 5 } },
       hooks: {
         drawAxes: [() => this.drawMarks()],
-        draw: [() => this.open && this.drawBadges()],
+        draw: [() => this.open && this.drawLanes()],
         setCursor: [() => this.point()],
         setSelect: [() => this.zoomToSelection()],
         ready: [plot => plot.over.addEventListener("dblclick", () => this.zoom(...this.whole))],
@@ -157,7 +161,7 @@ class Chart {
   }
 
   levelFor(low, high) {
-    const most = Math.min(this.axis.mostBins, this.container.clientWidth * 0.7) / (this.axis.dated ? 1 : 3);
+    const most = Math.min(this.axis.mostBins, this.container.clientWidth * 0.4) / (this.axis.dated ? 1 : 3);
     const least = Math.max((high - low) / most, this.axis.dated && high - low > this.axis.manyDays * DAY ? DAY : 0);
     return this.levels.find(level => level.widths[0] >= least) ?? this.levels.at(-1);
   }
@@ -212,16 +216,19 @@ class Chart {
   }
 
   pointAt(x) {
-    this.plot.setCursor({ left: this.plot.valToPos(x, "x"), top: this.plot.over.clientHeight / 2 });
+    this.plot.setCursor({ left: this.plot.valToPos(x, "x"), top: this.plot.over.clientHeight * 0.75 });
   }
 
-  // A mark's number if the pointer is on one; else the narrowest mark that reaches the pointer.
+  // In the lanes, the mark under the pointer; below them, the narrowest that is drawn there.
   markAt(left, top) {
-    const badge = top <= 2 * BADGE && this.badges.find(each => Math.abs(each.left - left) <= BADGE);
-    const position = x => this.plot.valToPos(x, "x");
-    const near = this.marks.filter(mark => position(mark.low) - REACH <= left && left <= position(mark.high) + REACH);
-    const distance = mark => Math.max(Math.abs(position(mark.low) - left), Math.abs(position(mark.high) - left));
-    return badge ? badge.mark : near.sort((one, other) => distance(one) - distance(other))[0];
+    const lane = Math.floor(top / LANE), position = x => this.plot.valToPos(x, "x");
+    if (lane < this.lanes) return this.placed.find(each => each.lane === lane && each.left <= left && left <= each.right)?.mark;
+    const ends = (mark, index) => [mark.low, index < HEADLINES || this.placed.some(each => each.mark === mark) ? mark.high : mark.low];
+    const near = this.marksInView()
+      .map((mark, index) => [mark, ...ends(mark, index).map(position)])
+      .filter(([, low, high]) => low - REACH <= left && left <= high + REACH);
+    const distance = ([, low, high]) => Math.max(Math.abs(low - left), Math.abs(high - left));
+    return near.sort((one, other) => distance(one) - distance(other))[0]?.[0];
   }
 
   point() {
@@ -242,30 +249,34 @@ class Chart {
     this.tip.style.left = `${Math.min(Math.max(beside, 0), room - width)}px`;
   }
 
-  // The top findings span the height. The others, which may be hundreds, stay in a strip until few are in view.
+  // Only the top findings in view span the height, since the others may be hundreds.
   drawMarks() {
-    const { top, height } = this.plot.bbox;
-    this.marksInView().forEach((mark, index) => {
-      if (index < HEADLINES) drawMark(this.plot, mark, top, height, 0.16);
-      if (this.open) drawMark(this.plot, mark, top + 2 * BADGE * uPlot.pxRatio, 6 * uPlot.pxRatio, 0.4);
-    });
+    const { top, height } = this.plot.bbox, lanes = this.lanes * LANE * uPlot.pxRatio;
+    for (const mark of this.marksInView().slice(0, HEADLINES)) drawMark(this.plot, mark, top + lanes, height - lanes, this.open ? 0.1 : 0.16);
   }
 
   marksInView() {
     return this.marks.filter(mark => mark.high >= this.range[0] && mark.low <= this.range[1]);
   }
 
-  // Numbers for the marks that have room; a higher rank takes it first.
-  drawBadges() {
+  // A numbered bar for each mark that has room in a lane, a higher rank first. The others are ticks on the axis.
+  drawLanes() {
     const { ctx, bbox } = this.plot, ratio = uPlot.pxRatio, [low, high] = this.range;
-    this.badges = [];
+    this.placed = [];
     ctx.save();
     Object.assign(ctx, { font: `bold ${10 * ratio}px ${FONT}`, textAlign: "center", textBaseline: "middle" });
-    for (const mark of this.marksInView().slice(0, 3 * HEADLINES)) {
-      const left = this.plot.valToPos((Math.max(mark.low, low) + Math.min(mark.high, high)) / 2, "x");
-      if (this.badges.some(each => Math.abs(each.left - left) < 2 * BADGE)) continue;
-      this.badges.push({ mark, left });
-      const x = bbox.left + left * ratio, y = bbox.top + BADGE * ratio;
+    for (const mark of this.marksInView()) {
+      const [start, end] = [Math.max(mark.low, low), Math.min(mark.high, high)].map(x => this.plot.valToPos(x, "x"));
+      const middle = (start + end) / 2, left = Math.min(start, middle - BADGE), right = Math.max(end, middle + BADGE);
+      const free = lane => this.placed.every(each => each.lane !== lane || each.right < left || right < each.left);
+      const lane = this.placed.length < MOST_LANES * HEADLINES ? [...Array(this.lanes).keys()].findLast(free) : undefined;
+      if (lane === undefined) {
+        drawMark(this.plot, { ...mark, high: mark.low }, bbox.top + bbox.height - 8 * ratio, 8 * ratio, 1);
+        continue;
+      }
+      this.placed.push({ mark, lane, left, right });
+      const x = bbox.left + middle * ratio, y = bbox.top + (lane + 0.5) * LANE * ratio;
+      drawMark(this.plot, mark, y - 3 * ratio, 6 * ratio, 0.5);
       ctx.beginPath();
       ctx.arc(x, y, BADGE * ratio, 0, 2 * Math.PI);
       ctx.fillStyle = markColour(mark);

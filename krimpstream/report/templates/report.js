@@ -35,14 +35,15 @@ function setUpTimeline(root, data) {
 }
 
 // An entry of the histories is [name, rows, counts with each run of zeros as minus its length, findings].
-function showHistory(root, data, [name, rows, runs, numbers]) {
+// Each finding is [its index, what it says of the item].
+function showHistory(root, data, [name, rows, runs, findings]) {
   const { histories } = data, container = root.querySelector(".chart"), shares = root.querySelector("input");
   const values = runs.flatMap(value => (value < 0 ? Array(-value).fill(0) : value));
   const series = [
     { label: name, role: "observed", values: values.concat(Array(histories.count - values.length).fill(0)) },
     { label: `all ${data.unit}s`, role: "total", values: histories.rows },
   ];
-  const marks = numbers.map(number => data.findings[number]);
+  const marks = findings.map(([index, text]) => ({ ...data.findings[index], text }));
   const draw = () => {
     container.chart?.plot.destroy();
     container.replaceChildren();
