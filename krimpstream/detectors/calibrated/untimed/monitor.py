@@ -151,21 +151,25 @@ class Monitor:
         return None
 
     def _run_martingale(self, proposal: Proposal) -> Comparison | None:
-        """It assumes that the rows' order is random, so it is not run on a bursty stream."""
+        """It assumes that the rows' order is random, so of a bursty stream it is given rows that are a burst apart."""
         if not proposal.screen_window:
             return None
-        now, start = self.now, self.items.start
-        if self.measure_dispersion(urgent=False) == 1:
-            period = min(now & -now, self.items.history_rows // GROWTH_STEPS)
-            needed = martingale_threshold(period, self.rows_per_false_alarm)
-            longest = min(2 * proposal.screen_window, now - self.floor)
-            first = max(start, now - max(TABLE_ROWS, GROWTH_STEPS * longest))
-            bits, window = martingale_bits(self.rows(first, now), longest)
-            if bits > needed and self.measure_dispersion() == 1:
-                comparison = located(Comparison(self.rows(start, now), now - start - window, 1.0))
-                (own,), _ = itemset_dispersions(fit_classifier(comparison).labels[None], comparison.split, 1.0)
-                if bits / own > needed:
-                    return comparison
+        now, start, stride = self.now, self.items.start, math.ceil(self.measure_dispersion(urgent=False))
+        period = min(now & -now, self.items.history_rows // GROWTH_STEPS)
+        needed = martingale_threshold(period, self.rows_per_false_alarm)
+        longest = min(2 * proposal.screen_window, now - self.floor)
+        rows = self.rows(max(start, now - max(TABLE_ROWS * stride, GROWTH_STEPS * longest)), now)
+        if stride > 1:
+            rows = rows.take(np.arange((rows.row_count - 1) % stride, rows.row_count, stride))
+        bits, drawn = martingale_bits(rows, longest // stride)
+        if bits > needed and self.measure_dispersion() <= 2 * stride - 1 and drawn * stride >= self.shortest_window():
+            comparison = located(
+                Comparison(self.rows(start, now), max(now - start - drawn * stride, 1), self.dispersion)
+            )
+            labels = fit_classifier(comparison).labels
+            (own,), _ = itemset_dispersions(labels[None], comparison.split, self.dispersion)
+            if bits / max(own / stride, 1) > needed:
+                return comparison
         self.items.raise_screen(proposal)
         return None
 
