@@ -93,6 +93,18 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     return numba.void(array, numba.int64), generate
 
 
+def _atomic(operation: str) -> Any:
+    @intrinsic
+    def change(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+            return builder.atomic_rmw(operation, builder.gep(data, [arguments[1]]), arguments[2], "seq_cst")
+
+        return numba.int64(array, numba.int64, numba.int64), generate
+
+    return change
+
+
 # For use in kernels only. LLVM picks the hardware instruction where there is one.
 popcount = cast(Callable[[np.uint64], int], _popcount)
 trailing_zeros = cast(Callable[[np.uint64], int], _trailing_zeros)
@@ -100,5 +112,8 @@ trailing_zeros = cast(Callable[[np.uint64], int], _trailing_zeros)
 choose = cast(Callable[[Any, Value, Value], Value], _choose)
 # Start to load `array[index]`, which may lie past the array's end.
 prefetch = cast(Callable[[Any, int], None], _prefetch)
+# Change `array[index]`, of an int64 array that threads share, and return what it was.
+atomic_add = cast(Callable[[Any, int, int], int], _atomic("add"))
+atomic_min = cast(Callable[[Any, int, int], int], _atomic("min"))
 # The number as an int64, so that a subkernel is not compiled again for another type.
 wide = cast(Callable[[Any], int], np.int64)

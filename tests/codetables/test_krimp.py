@@ -81,7 +81,7 @@ def test_rows_that_fill_several_blocks_of_a_bitset():
 def test_threads_change_nothing(count, monkeypatch):
     rows = ks.Transactions(naive.random_rows(0, rows=3000, items=20, planted=8))
     expected = ks.krimp(rows, min_support=10, threads=1)
-    for name, value in {"_SMALL_BATCH": 0, "_WORTH_WAKING": -1, "_SHORTEST_STRETCH": 401}.items():
+    for name, value in {"_WORTH_WAKING": -1, "_STRETCH": 4001}.items():
         monkeypatch.setattr(threads, name, value)
     assert ks.krimp(rows, min_support=10, threads=count) == expected
 

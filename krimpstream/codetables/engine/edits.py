@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes, Ints, Words
-from krimpstream._utils.kernel import NONE, choose, inlined, kernel, prefetch, subkernel, wide
+from krimpstream._utils.kernel import NONE, atomic_add, atomic_min, choose, inlined, kernel, prefetch, subkernel, wide
 from krimpstream._utils.simd import LANES, move
 from krimpstream.codetables.engine.finding import TOP, find_rows, find_rows_inline
 from krimpstream.codetables.engine.layout import FLIP_ENTRY, Cover, Lists, Table, Trial
@@ -12,29 +12,36 @@ from krimpstream.codetables.engine.trials import MIN_GAIN, gain, list_flips, pre
 from krimpstream.mining.tree import Batch
 
 FIRST_ROOM = 8  # slots of a row
+_SHARE = 256  # codes that a thread takes at a time
 
 
 @kernel
-def try_candidates(cover: Cover, batch: Batch, start: int, stop: int, in_order: bool, may_edit: bool) -> int:
+def try_candidates(cover: Cover, batch: Batch, stretch: Ints, in_order: bool, may_edit: bool) -> None:
     """Of the candidates that begin in this stretch of the batch's codes, add each that shortens the description.
 
-    Returns `stop`, or the place of the first that needs more room or leave to edit. A candidate that comes `in_order`
-    of support follows all patterns of its length, which rules out more rows.
+    `stretch` is the start and the stop. Threads may share it: each takes its next few candidates from the start. The
+    stop is lowered to the first candidate that needs more room or leave to edit. A candidate that comes `in_order` of
+    support follows all patterns of its length, which rules out more rows.
     """
-    for group in range(len(batch.lengths)):
-        place, end, length = batch.offsets[group], min(stop, batch.offsets[group + 1]), batch.lengths[group]
+    group = 0
+    while True:
+        place = atomic_add(stretch, 0, _SHARE)
+        stop = min(place + _SHARE, atomic_min(stretch, 1, len(batch.codes)))
         if place >= stop:
-            break
-        if length == 1 or end <= start:
-            continue
-        place = max(place, start + (place - start) % length)
-        while place < end:
-            items = batch.codes[place : place + length]
-            count = find_rows_inline(cover.finder, items, length - 1 - in_order, cover.trial)
-            if count and not _try(cover, items, batch.supports[group], count, may_edit):
-                return place
-            place += length
-    return stop
+            return
+        while place < stop:
+            while batch.offsets[group + 1] <= place:
+                group += 1
+            length, end = batch.lengths[group], min(stop, batch.offsets[group + 1])
+            place += (batch.offsets[group] - place) % length
+            while place < end and length > 1:
+                items = batch.codes[place : place + length]
+                count = find_rows_inline(cover.finder, items, length - 1 - in_order, cover.trial)
+                if count and not _try(cover, items, batch.supports[group], count, may_edit):
+                    atomic_min(stretch, 1, place)
+                    return
+                place += length
+            place = end
 
 
 @inlined
