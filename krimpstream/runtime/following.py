@@ -1,6 +1,7 @@
 """Following a file or a pipe from a place on, through growth, rotation and truncation."""
 
 import copy
+import io
 import os
 import re
 import stat
@@ -44,7 +45,12 @@ class Follower:
         if path is None:
             if sys.stdin is None:
                 raise InputError("it is closed; name a file, or pipe rows in")
-            return self._standard_input(sys.stdin.fileno())
+            try:
+                descriptor = sys.stdin.fileno()
+            except io.UnsupportedOperation:  # a calling program holds the input in memory
+                self._pipe(_input_in_memory)
+                return None
+            return self._standard_input(descriptor)
         if not (self._place.offset and _file_with_place(path, self._place)):
             self._wait_for(path)
         if path.is_dir():
@@ -54,7 +60,7 @@ class Follower:
         # With a writing end of our own, a named pipe stays open from one writer to the next.
         mode = os.O_RDWR if self._follow else os.O_RDONLY
         with open(os.open(path, mode | getattr(os, "O_NONBLOCK", 0)), "rb", buffering=0) as pipe:  # noqa: PTH123
-            self._pipe(pipe.fileno())
+            self._pipe(lines.pipe_channel(pipe.fileno(), self._listener))
         return None
 
     def _wait_for(self, path: Path) -> None:
@@ -238,7 +244,7 @@ class Follower:
 
     def _standard_input(self, descriptor: int) -> Lines | None:
         if not stat.S_ISREG(os.fstat(descriptor).st_mode) or os.lseek(descriptor, 0, os.SEEK_CUR):
-            self._pipe(descriptor)
+            self._pipe(lines.pipe_channel(descriptor, self._listener))
             return None
         with open(descriptor, "rb", buffering=0, closefd=False) as file:
             while True:
@@ -250,8 +256,8 @@ class Follower:
                         self._listener.take(whole)
                     return cutter.last_line(take=False)
 
-    def _pipe(self, descriptor: int) -> None:
-        content = self._unless_replayed(lines.unpacked(lines.pipe_channel(descriptor, self._listener)))
+    def _pipe(self, channel: Channel) -> None:
+        content = self._unless_replayed(lines.unpacked(channel))
         cutter = LineCutter(self._place, self._encoding)
         for whole in cutter.whole_lines(content):
             self._listener.take(whole)
@@ -269,6 +275,11 @@ class Follower:
         if head or not known:
             self._place.restart(None)
         return content
+
+
+def _input_in_memory() -> bytes:
+    data = getattr(sys.stdin, "buffer", sys.stdin).read(lines.CHUNK_BYTES)
+    return data.encode() if isinstance(data, str) else data
 
 
 def _content(

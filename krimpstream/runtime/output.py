@@ -1,5 +1,6 @@
 """The standard output of `watch`, and the signals that stop it."""
 
+import io
 import json
 import os
 import select
@@ -26,8 +27,11 @@ class JsonLines:
     """
 
     def __init__(self, *, confirm: bool) -> None:
-        self._descriptor = sys.stdout.fileno()
-        mode = os.fstat(self._descriptor).st_mode
+        try:
+            self._descriptor = sys.stdout.fileno()
+            mode = os.fstat(self._descriptor).st_mode
+        except io.UnsupportedOperation:  # a calling program collects the output in memory
+            self._descriptor, mode = -1, 0
         self._is_file = stat.S_ISREG(mode)
         self._confirms = confirm and stat.S_ISFIFO(mode) and os.name == "posix"
         self._unread: list[dict[str, Any]] = []
@@ -51,7 +55,7 @@ class JsonLines:
 
     def is_closed(self) -> bool:
         """Whether the reader has gone. A write would say so too, but the next one may be weeks away."""
-        if os.name != "posix":
+        if os.name != "posix" or self._descriptor < 0:
             return False
         output = select.poll()
         output.register(self._descriptor, select.POLLERR | select.POLLHUP)

@@ -7,14 +7,12 @@ import time
 from datetime import datetime, timedelta
 
 import krimpstream as ks
-import tests.runtime.toy  # noqa: F401
 from krimpstream.runtime.checkpoint import read_checkpoint
 from tests.runtime.services import PATIENCE, append, free_port, get, process, program, receiver, until, watch_process
 
 START = datetime(2024, 1, 1)
-METHOD = "--method", "pager", "--option", "silence=3600"
 USUAL = ["INFO web: request ok", "INFO auth: login ok", "INFO cart: checkout ok", "INFO db: commit ok"]
-ERROR = "ERROR db: connection timeout!"
+ERROR = "ERROR db: connection timeout"
 
 
 def log_text(first_hour, last_hour, error_share=lambda hour: 0):
@@ -37,7 +35,7 @@ def test_a_real_alertmanager_shows_an_alert_firing_and_then_resolved(tmp_path):
         (tmp_path / "settings.yml").write_text(json.dumps(settings))
         server = [program("prometheus-alertmanager", "alertmanager"), "--config.file=settings.yml"]
         server += ["--storage.path=data", f"--web.listen-address=127.0.0.1:{port}", "--cluster.listen-address="]
-        flags = "--follow", "--learn", "app.log.*", "--alertmanager", f"http://127.0.0.1:{port}", *METHOD
+        flags = "--follow", "--learn", "app.log.*", "--alertmanager", f"http://127.0.0.1:{port}"
         with process(*server, cwd=tmp_path), watch_process("app.log", *flags, cwd=tmp_path):
             append(log, log_text(hours, hours + 1) + log_text(hours + 1, hours + 2, lambda hour: 1))
             (shown,) = until(lambda: json.loads(get(port, "/api/v2/alerts")))
@@ -59,13 +57,13 @@ def test_twenty_kills_and_an_outage_of_the_receiver_lose_no_alert(tmp_path):
 
     data, rng = log_text(0, 21 * 24, error_share).encode(), random.Random(0)
     (tmp_path / "whole.log").write_bytes(data)
-    with watch_process("whole.log", "--alerts", *METHOD, cwd=tmp_path, stdout=subprocess.PIPE) as whole:
+    with watch_process("whole.log", "--alerts", cwd=tmp_path, stdout=subprocess.PIPE) as whole:
         unbroken = whole.communicate(timeout=PATIENCE)[0].decode().splitlines()
     assert sum(json.loads(line)["type"] == "alert" for line in unbroken) >= 10
 
     state, printed = tmp_path / "state.ks", tmp_path / "alerts.jsonl"
     with receiver() as hook, printed.open("ab") as output, (tmp_path / "app.log").open("ab", 0) as log:
-        flags = "app.log", "--state", state, *METHOD
+        flags = "app.log", "--state", state
         options = {"cwd": tmp_path, "stdout": output, "env": {"KRIMPSTREAM_WEBHOOK": hook.url}}
 
         def marks():

@@ -1,5 +1,6 @@
 """`watch` as a process: pipes, signals and locks."""
 
+import io
 import json
 import os
 import random
@@ -13,11 +14,13 @@ import time
 import pytest
 
 import krimpstream as ks
+from krimpstream.cli.app import build_app
 from tests.runtime.services import ROOT, until
-from tests.runtime.toy import shifting_rows
+from tests.runtime.streams import drinks, shifting_rows
 
 ROWS = shifting_rows(0, [400] * 42)
 LINES = [" ".join(row).encode() + b"\n" for row in ROWS]
+DRINKS = "".join(" ".join(row) + "\n" for row in drinks(1200))
 PATIENCE = 300  # seconds; the first run may have to compile
 
 
@@ -108,9 +111,9 @@ def test_twenty_kills_lose_no_change(start, tmp_path, expected):
 
 
 def in_shell(tmp_path, redirection, *flags):
-    """Watches three changes with the toy method, which starts quickly."""
-    (tmp_path / "toy.txt").write_text(("tea milk\n" * 40 + "! jam\n") * 3 + "tea milk\n" * 9)
-    command = shlex.join([sys.executable, "-m", "tests.runtime.toy", "watch", "toy.txt", "--method", "toy", *flags])
+    """Watches three changes."""
+    (tmp_path / "drinks.txt").write_text(DRINKS, encoding="utf-8")
+    command = shlex.join([sys.executable, "-m", "krimpstream", "watch", "drinks.txt", *flags])
     environment = {**os.environ, "PYTHONPATH": str(ROOT)}
     script = f"set -o pipefail; {command} {redirection}"
     return subprocess.run(["bash", "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
@@ -123,14 +126,14 @@ def rows_in(text):
 @pytest.mark.parametrize("redirection", ["2>&-", "2>/dev/full", "2> >(true)", "2>&- <&-"])
 def test_a_closed_standard_error_costs_no_result(tmp_path, redirection):
     done = in_shell(tmp_path, redirection, "--state", "state.ks")
-    assert (done.returncode, rows_in(done.stdout)) == (0, [40, 81, 122])
+    assert (done.returncode, rows_in(done.stdout)) == (0, [300, 600, 900])
 
 
 @pytest.mark.parametrize(("redirection", "cause"), [(">&-", "output is closed"), (">/dev/full", "No space left")])
 def test_an_output_that_cannot_be_written_is_an_error_and_loses_nothing(tmp_path, redirection, cause):
     done = in_shell(tmp_path, redirection, "--state", "state.ks")
     assert done.returncode == 2 and cause in done.stderr.splitlines()[-1] and "Traceback" not in done.stderr
-    assert rows_in(in_shell(tmp_path, "", "--state", "state.ks").stdout) == [40, 81, 122]
+    assert rows_in(in_shell(tmp_path, "", "--state", "state.ks").stdout) == [300, 600, 900]
 
 
 @pytest.mark.parametrize(
@@ -145,8 +148,18 @@ def test_an_output_that_cannot_be_written_is_an_error_and_loses_nothing(tmp_path
 def test_what_a_dying_reader_did_not_use_is_printed_again(tmp_path, reader):
     first = in_shell(tmp_path, f"| {reader}", "--state", "state.ks")
     second = in_shell(tmp_path, "", "--state", "state.ks")
-    assert first.returncode == 0 and {*rows_in(first.stdout + second.stdout)} == {40, 81, 122}
+    assert first.returncode == 0 and {*rows_in(first.stdout + second.stdout)} == {300, 600, 900}
     assert in_shell(tmp_path, "", "--state", "state.ks").stdout == ""
+
+
+@pytest.mark.parametrize(
+    "held", [io.StringIO(DRINKS), io.TextIOWrapper(io.BytesIO(DRINKS.encode()))], ids=["text", "bytes"]
+)
+def test_a_calling_program_may_hold_input_and_output_in_memory(tmp_path, monkeypatch, held):
+    monkeypatch.setattr(sys, "stdin", held)
+    monkeypatch.setattr(sys, "stdout", printed := io.StringIO())
+    build_app()(["watch", "--state", str(tmp_path / "state.ks")], standalone_mode=False)
+    assert rows_in(printed.getvalue()) == [300, 600, 900]
 
 
 def test_a_torn_line_is_ended_before_the_next(tmp_path):
@@ -154,7 +167,7 @@ def test_a_torn_line_is_ended_before_the_next(tmp_path):
     for _ in range(2):
         in_shell(tmp_path, ">> out")
     torn, _, rest = (tmp_path / "out").read_text().partition("\n")
-    assert (torn, rows_in(rest)) == ('{"id": "12', [40, 81, 122] * 2)
+    assert (torn, rows_in(rest)) == ('{"id": "12', [300, 600, 900] * 2)
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def process(*command, **options):
 
 def watch_process(*arguments, **options):
     environment = {**os.environ, "PYTHONPATH": str(ROOT), **options.pop("env", {})}
-    return process(sys.executable, "-m", "tests.runtime.toy", "watch", *map(str, arguments), env=environment, **options)
+    return process(sys.executable, "-m", "krimpstream", "watch", *map(str, arguments), env=environment, **options)
 
 
 @contextmanager
@@ -103,7 +103,7 @@ def receiver():
 
 
 @contextmanager
-def watching(source, *, follow=True, state=None, method="pager", options=(), learn=(), key=None, **alerting):
+def watching(source, *, follow=True, state=None, method="calibrated", options=(), learn=(), key=None, **alerting):
     """Runs `watch --alerts` beside the block. Leaving the block stops it, or without `follow` waits for its end."""
     run, stop = SimpleNamespace(lines=[], notes=[]), threading.Event()
     settings = {"method": method, "options": dict(options), "read_options": {"key": key} if key else {}}

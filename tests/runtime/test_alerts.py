@@ -3,7 +3,7 @@
 import gzip
 import os
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import UTC
 
 import pytest
 
@@ -12,12 +12,8 @@ from krimpstream.runtime import wall_clock
 from krimpstream.runtime.findings import as_text
 from krimpstream.runtime.wall_clock import WallClock
 from tests.runtime.services import append, brief, watched, watching
-from tests.runtime.toy import events
+from tests.runtime.streams import BURST, CALM, LULL, SECOND, START, events
 
-pytestmark = pytest.mark.usefixtures("toy_method")
-
-CALM = ["a", "b"] * 60
-START, SECOND = datetime(2024, 1, 1), timedelta(seconds=1)
 PASSED = [("alert", "firing", "mix"), ("alert", "resolved", "mix"), ("episode", None, "mix")]
 
 
@@ -26,35 +22,49 @@ def log(tmp_path):
     return tmp_path / "app.jsonl"
 
 
+def unnumbered(lines):
+    """A line's number counts within its file, and a silence that is still going on has none."""
+    return [{**line, "line": None} for line in lines]
+
+
 def test_an_alert_fires_and_resolves_under_one_id_and_only_with_the_flag(log):
-    log.write_text(events([*CALM, "!", "a", "ok", "!"]))
+    log.write_text(events(CALM + BURST + LULL + BURST))
     lines = watched(log).lines
     assert brief(lines) == [*PASSED, PASSED[0]]
     assert lines[0]["id"] == lines[1]["id"] and len({line["id"] for line in lines}) == 3
-    assert (lines[0]["time"], lines[0]["reasons"][0]["items"]) == ("2024-01-01T00:02:00", ["!", "base"])
+    assert (lines[0]["start_time"], lines[0]["reasons"][0]["items"]) == ("2024-01-01T00:20:00", ["!"])
+    assert lines[0]["start_time"] < lines[0]["time"] < "2024-01-01T00:20:30"
     assert watched(log, alerts=False).lines == []
 
 
-def test_a_change_has_a_type_only_with_the_flag(log):
-    log.write_text(events([*CALM, "!", *CALM]))
-    (plain,), (typed,) = (watched(log, method="toy", alerts=alerts).lines for alerts in (False, True))
-    assert "type" not in plain and typed == {"type": "change", **plain}
+def test_an_alert_that_lasts_becomes_a_change_which_has_a_type_only_with_the_flag(log):
+    log.write_text(events(CALM + ["!", "b"] * 600))
+    (plain,), typed = (watched(log, alerts=alerts).lines for alerts in (False, True))
+    assert brief(typed) == [*PASSED[:2], ("change", None, "mix")]
+    assert plain["row"] == 1200 and "type" not in plain and typed[-1] == {"type": "change", **plain}
 
 
 @pytest.mark.parametrize("key", [None, "host"])
 def test_a_file_read_in_pieces_gives_each_line_once(log, tmp_path, key):
-    lines = [events([kind], START + row * SECOND, host="xy"[row % 2]) for row, kind in enumerate(["!", "a", "ok"] * 60)]
-    data, found = "".join(lines), []
-    ends = [len("".join(lines[:count])) - 1 for count in range(110, 181, 7)]  # just before a line feed
-    for end in [*ends, len(data)]:
-        log.write_text(data[:end])
+    hosts = "xy" if key else "x"
+    kinds = CALM + BURST + LULL + BURST + LULL
+    lines = [events([kind], second, host=host) for second, kind in enumerate(kinds) for host in hosts]
+    log.write_text("".join(lines))
+    whole, found = watched(log, key=key).lines, []
+    assert len(whole) == 6 * len(hosts)
+    # Around each row that brings a line, the file ends just before a line feed.
+    rows = sorted({line.get("row") or line["detected_at"] for line in whole})
+    for count in [(row + more) * len(hosts) for row in rows for more in range(3)]:
+        log.write_text("".join(lines[:count])[:-1])
         found += watched(log, state=tmp_path / "state.ks", key=key).lines
-    assert found == watched(log, key=key).lines and len(found) > 150
+    log.write_text("".join(lines))
+    found += watched(log, state=tmp_path / "state.ks", key=key).lines
+    assert sorted(found, key=lambda line: line.get("key", "")) == sorted(whole, key=lambda line: line.get("key", ""))
 
 
 def test_the_alerts_of_a_forgotten_key_are_resolved(log, tmp_path):
     settings = {"key": "host", "options": {"max_keys": 1}, "state": tmp_path / "state.ks"}
-    log.write_text(events([*CALM, "!"], host="x"))
+    log.write_text(events(CALM + BURST, host="x"))
     (firing,) = watched(log, **settings).lines
     append(log, events(["a"], host="y"))
     with pytest.warns(ks.KrimpstreamWarning):
@@ -63,17 +73,19 @@ def test_the_alerts_of_a_forgotten_key_are_resolved(log, tmp_path):
 
 def test_silence_fires_with_no_new_line_and_has_the_id_of_a_replay(log, tmp_path):
     log.write_text(events(CALM))
-    os.utime(log, (time.time() - 400,) * 2)
+    os.utime(log, (time.time() - 200,) * 2)
     assert watched(log).lines == []
     with watching(log, state=tmp_path / "state.ks") as run:
         run.until(lambda: run.lines)
     assert brief(run.lines) == [("alert", "firing", "volume")]
-    append(log, events(["a"], START + 600 * SECOND))
-    assert run.lines + watched(log, state=tmp_path / "state.ks").lines == watched(log).lines
+    append(log, events(CALM, 1200 + 600))
+    rest = watched(log, state=tmp_path / "state.ks").lines
+    assert unnumbered(run.lines + rest) == unnumbered(watched(log).lines)
+    assert brief(rest) == [("alert", "resolved", "volume"), ("episode", None, "volume")]
 
 
 def test_one_silent_key_fires_while_the_others_go_on(log):
-    log.write_text(events(CALM, host="quiet") + events(CALM * 5, START + 120 * SECOND, host="busy"))
+    log.write_text(events(CALM, host="quiet") + events(CALM + LULL, host="busy"))
     with watching(log, key="host") as run:
         run.until(lambda: any("learnt" in note for note in run.notes))
     assert [(line["key"], line["subject"]) for line in run.lines] == [("quiet", "volume")]
@@ -125,17 +137,19 @@ def test_a_stream_that_stopped_shortly_before_the_start_is_silent_since_then(mon
 
 
 def test_history_is_learnt_in_order_of_time_and_only_what_still_fires_is_told(log, tmp_path):
-    parts = [events(kinds, START + 123 * number * SECOND) for number, kinds in enumerate([[*CALM, "!", "ok", "!"]] * 3)]
+    parts = [events(CALM), events(BURST + LULL, 1200), events(BURST, 1530)]
     for name, part in zip(("10.gz", "2", "1"), parts, strict=True):
         (tmp_path / f"app.jsonl.{name}").write_bytes(gzip.compress(part.encode()) if "gz" in name else part.encode())
     os.utime(tmp_path / "app.jsonl.1", (1, 1))
-    log.write_text(last := events(["ok"], START + 400 * SECOND))
+    log.write_text(last := events(LULL, 1560))
     (tmp_path / "whole").write_text("".join(parts) + last)
     settings = {"learn": [f"{log}*"], "state": tmp_path / "state.ks"}
     run = watched(log, **settings)
-    assert run.lines == watched(tmp_path / "whole").lines[-3:] and brief(run.lines) == PASSED
-    assert "learnt from 369 rows so far: no cycle" in run.notes
-    assert watched(log, **settings).lines == [] and ks.load(settings["state"]).rows == 370
+    assert unnumbered(run.lines) == unnumbered(watched(tmp_path / "whole").lines[-3:]) and brief(run.lines) == PASSED
+    assert any(
+        note.startswith("learnt from 1,560 rows so far: no cycle; The stream is too short") for note in run.notes
+    )
+    assert watched(log, **settings).lines == [] and ks.load(settings["state"]).rows == 1860
 
 
 def test_missing_history_is_named(log):
@@ -144,9 +158,9 @@ def test_missing_history_is_named(log):
 
 
 def test_text_from_the_input_is_no_markup_in_a_chat(log):
-    log.write_text(events([*CALM, "`<!channel> @all!"], host="<b>"))
+    log.write_text(events(CALM + ["`<!channel> @all"] * 30, host="<b>"))
     (alert,) = watched(log, key="host").lines
-    assert as_text(alert, "app").splitlines() == [
-        "Firing: unusual mix in `app`, key `‹b›`, from 2024-01-01 00:02:00",
-        "• `'‹!channel› @all! + base`: 1 row, 0.0 expected",
+    assert as_text(alert, "app").splitlines()[:2] == [
+        "Firing: unusual mix in `app`, key `‹b›`, from 2024-01-01 00:20:00",
+        f"• `'‹!channel› @all`: {alert['reasons'][0]['count']} rows, 0.0 expected",
     ]

@@ -12,13 +12,23 @@ from uuid import UUID
 import numpy as np
 import pytest
 
+from krimpstream import CalibratedStreamKrimp
+from krimpstream._utils.storable import storable
 from krimpstream.detectors.results import Reason, Segmentation
 from krimpstream.errors import StorageError
 from krimpstream.runtime import migrations
 from krimpstream.runtime.checkpoint import from_bytes, held, load, save, to_bytes
 from krimpstream.transactions.flat import no_rows
 from tests.runtime.envelope import plain_body, sealed
-from tests.runtime.toy import Toy
+from tests.runtime.streams import drinks
+
+
+@storable("test-sample")
+class Sample:
+    _stored = "delay _alarms"
+
+    def __init__(self, delay=2):
+        self.delay, self._alarms = delay, []
 
 
 def copied(value):
@@ -69,15 +79,17 @@ def test_a_generator_goes_on_where_it_was(bits):
 
 
 def test_what_was_shared_is_shared_again():
-    array, toy, rng = np.zeros(3), Toy(), np.random.default_rng(0)
-    first, second = copied([(array, toy, rng, toy._alarms), (array, toy, rng, toy._alarms)])
+    array, sample, rng = np.zeros(3), Sample(), np.random.default_rng(0)
+    first, second = copied([(array, sample, rng, sample._alarms), (array, sample, rng, sample._alarms)])
     assert all(one is other for one, other in zip(first, second, strict=True))
     assert first[3] is first[1]._alarms
 
 
 def test_arrays_made_only_for_saving_are_not_taken_for_each_other(monkeypatch):
-    monkeypatch.setattr(Toy, "__getstate__", lambda toy: {**vars(toy), "delay": np.array([toy.delay])}, raising=False)
-    assert [toy.delay[0] for toy in copied([Toy(delay=delay) for delay in range(50)])] == list(range(50))
+    monkeypatch.setattr(
+        Sample, "__getstate__", lambda sample: {**vars(sample), "delay": np.array([sample.delay])}, raising=False
+    )
+    assert [sample.delay[0] for sample in copied([Sample(delay=delay) for delay in range(50)])] == list(range(50))
 
 
 def test_version_zero_is_refused():
@@ -89,7 +101,7 @@ def test_small_numbers_take_little_room():
     assert len(to_bytes(np.random.default_rng(0).integers(16, size=100_000))) < 70_000
 
 
-@pytest.mark.parametrize("value", [object(), np.array([None]), print, Segmentation("toy", 0, [], [])])
+@pytest.mark.parametrize("value", [object(), np.array([None]), print, Segmentation("kdq", 0, [], [])])
 def test_what_cannot_be_stored_is_refused(value):
     with pytest.raises(StorageError, match="cannot save"):
         to_bytes([value])
@@ -103,15 +115,15 @@ def test_a_state_that_contains_itself_is_refused():
 
 
 def test_a_detector_keeps_its_pending_alarm(tmp_path):
-    toy = Toy()
-    toy.update_many([["a"], ["!", 7]])
-    toy.save(tmp_path / "state.ks")
-    assert load(tmp_path / "state.ks").update_many([["a"]] * 3) == toy.update_many([["a"]] * 3) != []
+    rows, detector = drinks(600), CalibratedStreamKrimp()
+    assert detector.update_many(rows[:302]) == []
+    detector.save(tmp_path / "state.ks")
+    assert load(tmp_path / "state.ks").update_many(rows[302:]) == detector.update_many(rows[302:]) != []
     assert [path.name for path in tmp_path.iterdir()] == ["state.ks"]
 
 
 def test_every_flipped_bit_and_every_cut_is_noticed():
-    data = to_bytes(Toy())
+    data = to_bytes(Sample())
     for place in range(len(data)):
         for damaged in (data[:place], data[:place] + bytes([data[place] ^ 1 << place % 8]) + data[place + 1 :]):
             with pytest.raises(StorageError, match="damaged"):
@@ -146,7 +158,9 @@ def test_a_file_cannot_have_a_module_imported(module):
 
 
 @pytest.mark.parametrize(
-    ("value", "field"), [(Toy(), b'"_alarms"'), (Toy(), b'"_consumed"'), (no_rows(), b'"codes"')], ids=repr
+    ("value", "field"),
+    [(Sample(), b'"_alarms"'), (CalibratedStreamKrimp(), b'"_consumed"'), (no_rows(), b'"codes"')],
+    ids=["own", "inherited", "tuple"],
 )
 def test_a_renamed_field_is_refused(value, field):
     with pytest.raises(StorageError, match="lacks the field"):
@@ -160,22 +174,24 @@ def test_a_field_cannot_replace_a_method():
 
 
 def test_an_undeclared_attribute_is_refused_on_saving():
-    toy = Toy()
-    toy.tally = 3
+    sample = Sample()
+    sample.tally = 3
     with pytest.raises(StorageError, match="does not declare its attribute 'tally'"):
-        to_bytes(toy)
+        to_bytes(sample)
 
 
 def test_an_undeclared_attribute_with_a_default_returns_to_it(monkeypatch):
-    monkeypatch.setattr(Toy, "tally", 0, raising=False)
-    toy = Toy()
-    toy.tally = 3
-    assert copied(toy).tally == 0
+    monkeypatch.setattr(Sample, "tally", 0, raising=False)
+    sample = Sample()
+    sample.tally = 3
+    assert copied(sample).tally == 0
 
 
 def test_a_file_names_no_class_and_no_module():
-    body = plain_body(to_bytes([Toy(), no_rows()]))
-    assert b"test-toy" in body and not any(name in body for name in (b"Toy", b"FlatRows", b"krimpstream", b"tests."))
+    body = plain_body(to_bytes([Sample(), no_rows()]))
+    assert b"test-sample" in body and not any(
+        name in body for name in (b"Sample", b"FlatRows", b"krimpstream", b"tests.")
+    )
 
 
 def test_saving_holds_one_record_at_a_time(tmp_path):
@@ -210,12 +226,12 @@ def test_nonsense_under_a_right_checksum_is_refused(data):
 
 
 def test_an_older_state_passes_through_each_migration(monkeypatch):
-    old = edited(Toy(delay=5), b'"delay"', b'"lag"')
+    old = edited(Sample(delay=5), b'"delay"', b'"lag"')
     monkeypatch.setattr(migrations, "VERSION", 4)
-    monkeypatch.setitem(migrations.MIGRATIONS, (2, "test-toy"), lambda state: {"delay": state.pop("lag"), **state})
-    monkeypatch.setitem(migrations.MIGRATIONS, (3, "test-toy"), lambda state: {**state, "delay": state["delay"] + 1})
+    monkeypatch.setitem(migrations.MIGRATIONS, (2, "test-sample"), lambda state: {"delay": state.pop("lag"), **state})
+    monkeypatch.setitem(migrations.MIGRATIONS, (3, "test-sample"), lambda state: {**state, "delay": state["delay"] + 1})
     assert from_bytes(old).delay == 6
-    assert copied(Toy(delay=5)).delay == 5
+    assert copied(Sample(delay=5)).delay == 5
 
 
 def test_what_a_removed_class_stored_reaches_the_migration_of_its_holder(monkeypatch):
@@ -223,7 +239,7 @@ def test_what_a_removed_class_stored_reaches_the_migration_of_its_holder(monkeyp
     monkeypatch.setattr(migrations, "MIGRATIONS", {**migrations.MIGRATIONS})
     monkeypatch.setattr(migrations, "_import_steps", lambda: None)
     migrations.retire(1, "part")
-    migrations.migration(1, "holder")(lambda state: Toy(delay=state["part"].lag))
+    migrations.migration(1, "holder")(lambda state: Sample(delay=state["part"].lag))
     assert from_bytes(sealed(gzip.compress(json.dumps({"classes": {}, "state": state}).encode()), 1)).delay == 7
 
 
@@ -231,38 +247,38 @@ def test_a_failed_write_leaves_the_old_checkpoint(tmp_path, monkeypatch):
     def full_disk(descriptor):
         raise OSError(28, "No space left on device")
 
-    save(Toy(delay=1), tmp_path / "state.ks")
+    save(CalibratedStreamKrimp(seed=1), tmp_path / "state.ks")
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(StorageError, match="No space left"):
-        save(Toy(delay=9), tmp_path / "state.ks")
-    assert [load(path).delay for path in tmp_path.iterdir()] == [1]
+        save(CalibratedStreamKrimp(seed=9), tmp_path / "state.ks")
+    assert [load(path).seed for path in tmp_path.iterdir()] == [1]
 
 
 def test_saving_keeps_a_link_and_the_mode(tmp_path):
     real, link = tmp_path / "real.ks", tmp_path / "link.ks"
     real.touch(0o600)
     link.symlink_to(real)
-    save(Toy(delay=4), link)
-    assert link.is_symlink() and load(real).delay == 4 and real.stat().st_mode & 0o777 == 0o600
+    save(CalibratedStreamKrimp(seed=4), link)
+    assert link.is_symlink() and load(real).seed == 4 and real.stat().st_mode & 0o777 == 0o600
 
 
 def test_only_a_file_in_an_existing_folder_is_written(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     for path in (tmp_path, tmp_path / "pipe", tmp_path / "missing" / "state.ks"):
         with pytest.raises(StorageError, match="folder"):
-            save(Toy(), path)
+            save(Sample(), path)
 
 
 def test_a_held_checkpoint_is_not_overwritten(tmp_path):
     draft = tmp_path / ".state.ks.0123abcd.tmp"
     draft.touch()
     with held(tmp_path / "state.ks"), pytest.raises(StorageError, match="in use"):
-        save(Toy(), tmp_path / "state.ks")
-    save(Toy(), tmp_path / "state.ks")
+        save(Sample(), tmp_path / "state.ks")
+    save(Sample(), tmp_path / "state.ks")
     assert not draft.exists()
 
 
 def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
-    Toy().save("~/state.ks")
+    CalibratedStreamKrimp().save("~/state.ks")
     assert (load("~/state.ks").rows, (tmp_path / "state.ks").exists()) == (0, True)

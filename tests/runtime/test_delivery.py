@@ -11,16 +11,14 @@ from krimpstream.runtime import delivery
 from krimpstream.runtime.checkpoint import HEADER, read_checkpoint
 from tests.runtime import services
 from tests.runtime.services import append, free_port, watched, watching
-from tests.runtime.toy import events
-
-pytestmark = pytest.mark.usefixtures("toy_method")
+from tests.runtime.streams import BURST, CALM, LULL, events
 
 
 @pytest.fixture
 def log(tmp_path, monkeypatch):
     monkeypatch.setattr(delivery, "FIRST_RETRY_SECONDS", 0.01)
     monkeypatch.setattr(delivery, "LONGEST_RETRY_SECONDS", 0.01)
-    (tmp_path / "app.jsonl").write_text(events(["a", "b"] * 60 + ["!", "ok", "!"]))
+    (tmp_path / "app.jsonl").write_text(events(CALM + BURST + LULL + BURST))
     return tmp_path / "app.jsonl"
 
 
@@ -37,7 +35,7 @@ def without_text(bodies):
 def test_a_webhook_gets_each_line_in_order_with_a_text(log, server):
     lines = watched(log, webhooks=[server.url.replace("//", "//ann:p%40ss@") + "/hook?a=1"], name="shop").lines
     assert without_text(server.bodies) == lines != []
-    assert server.bodies[1]["text"].startswith("Resolved: unusual mix in `shop` from 2024-01-01 00:02:00 to ")
+    assert server.bodies[1]["text"].startswith("Resolved: unusual mix in `shop` from 2024-01-01 00:20:00 to ")
     path, headers = server.requests[0]
     assert (path, headers["Authorization"]) == ("/hook?a=1", "Basic YW5uOnBAc3M=")
 
@@ -55,7 +53,7 @@ def test_a_failed_post_is_repeated(log, server, status):
 
 
 def test_a_refused_alert_is_kept_and_blocks_no_other(log, server, tmp_path):
-    server.answer = lambda body: 400 if body.get("row") == 121 else 200
+    server.answer = lambda body: 400 if (body["type"], body["start"]) == ("alert", 1200) else 200
     with watching(log, webhooks=[server.url], state=tmp_path / "state.ks") as run:
         run.until(lambda: len(server.bodies) == 2)
         server.answer = lambda body: 200
@@ -69,7 +67,7 @@ def test_a_hanging_receiver_stalls_neither_the_detector_nor_another_receiver(log
         hanging.answer = lambda body: release.wait() and 200
         with watching(log, webhooks=[hanging.url, server.url]) as run:
             run.until(lambda: hanging.requests)
-            append(log, events(["ok"]))
+            append(log, events(LULL, 1560))
             run.until(lambda: len(server.bodies) == 6)
             assert hanging.bodies == []
             release.set()
@@ -120,4 +118,4 @@ def test_alertmanager_gets_firing_alerts_again_also_after_a_restart(log, server,
 
 def test_a_method_without_alerts_is_refused_for_alertmanager(log, server):
     with pytest.raises(ks.InputError, match="raises no alerts"):
-        watched(log, method="toy", alertmanagers=[server.url])
+        watched(log, method="kdq", alertmanagers=[server.url])

@@ -21,7 +21,7 @@ import krimpstream as ks
 from krimpstream.detectors import protocol
 from krimpstream.detectors.methods import METHODS, make_detector
 from krimpstream.runtime.checkpoint import from_bytes, to_bytes
-from tests.runtime.toy import shifting_rows
+from tests.runtime.streams import shifting_rows
 
 ROWS = shifting_rows(0, [3000, 2500, 2500, 2000])
 

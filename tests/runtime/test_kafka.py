@@ -1,7 +1,6 @@
 """Against librdkafka's mock cluster, which speaks Kafka's protocol on localhost."""
 
 import json
-from datetime import datetime, timedelta
 
 import pytest
 
@@ -12,15 +11,12 @@ from krimpstream.runtime.checkpoint import read_checkpoint
 from krimpstream.runtime.kafka import parse_topic
 from krimpstream.runtime.wall_clock import WallClock
 from tests.runtime.services import free_port, watched, watching
-from tests.runtime.toy import events
+from tests.runtime.streams import BURST, CALM, LULL, SECOND, START, events
 
 confluent_kafka = pytest.importorskip("confluent_kafka", reason="needs confluent-kafka: install the kafka extra")
-pytestmark = pytest.mark.usefixtures("toy_method")
 
-START, SECOND = datetime(2024, 1, 1), timedelta(seconds=1)
-KINDS = ["!" if row % 200 == 150 else "ok" if row % 200 == 160 else "ab"[row % 2] for row in range(900)]
+KINDS = CALM + BURST + LULL + BURST + LULL  # rows out of order would move the bursts, and leave gaps in time
 LINES = events(KINDS).splitlines()
-STRICT = {"options": {"silence": 1}}  # any row that is out of order leaves a gap, which fires
 
 
 class Cluster:
@@ -49,7 +45,9 @@ def cluster(monkeypatch):
 def as_file(tmp_path):
     def as_file(lines):
         (tmp_path / "file").write_text("\n".join(lines) + "\n")
-        return watched(tmp_path / "file", **STRICT).lines
+        lines = watched(tmp_path / "file").lines
+        assert [line["start"] for line in lines] == [1200] * 3 + [1530] * 3
+        return lines
 
     return as_file
 
@@ -68,7 +66,7 @@ def test_partitions_that_were_written_out_of_step_read_as_one_file(cluster, as_f
     monkeypatch.setattr(kafka, "BUFFER_BYTES", 40_000)
     lines = [form(START + row * SECOND, kind) for row, kind in enumerate(KINDS)]
     cluster.send(lines)
-    assert watched(cluster.topic, **STRICT).lines == as_file(lines) != []
+    assert watched(cluster.topic).lines == as_file(lines)
 
 
 def test_a_lagging_partition_is_waited_for(cluster, as_file, monkeypatch):
@@ -77,22 +75,23 @@ def test_a_lagging_partition_is_waited_for(cluster, as_file, monkeypatch):
         kafka.TopicReader, "_merge", lambda self, real=kafka.TopicReader._merge: readers.append(self) or real(self)
     )
     cluster.send(LINES, partitions=(0, 1))
-    cluster.producer.produce("rows", events(["a"], START + 900 * SECOND), partition=3)
-    with watching(cluster.topic, delay=3600, **STRICT) as run:
+    cluster.producer.produce("rows", events(["a"], len(KINDS)), partition=3)
+    with watching(cluster.topic, delay=3600) as run:
         run.until(
-            lambda: readers and [len(each.buffer) for each in readers[0]._partitions.values()] == [300, 300, 0, 1]
+            lambda: readers and [len(each.buffer) for each in readers[0]._partitions.values()] == [620, 620, 0, 1]
         )
         assert run.lines == []
         cluster.send(LINES, partitions=(2,))
-        run.until(lambda: len(run.lines) >= 12)
+        run.until(lambda: len(run.lines) >= 6)
     assert run.lines == as_file(LINES)
 
 
-def test_an_idle_partition_holds_the_others_up_only_for_the_delay_and_silence_fires(cluster, as_file):
-    cluster.send(LINES)
-    with watching(cluster.topic, delay=0.3, **STRICT) as run:
-        run.until(lambda: len(run.lines) == 13)
-    assert run.lines[:12] == as_file(LINES) and (run.lines[12]["subject"], run.lines[12]["row"]) == ("volume", 900)
+def test_an_idle_partition_holds_the_others_up_only_for_the_delay_and_silence_fires(cluster):
+    """The rows are a twentieth of a second apart, so that their absence soon shows."""
+    cluster.send([json.dumps({"time": str(START + row * SECOND / 20), "items": ["a"]}) for row in range(3000)])
+    with watching(cluster.topic, delay=0.3) as run:
+        run.until(lambda: run.lines)
+    assert [(line["status"], line["subject"], line["row"]) for line in run.lines] == [("firing", "volume", 3000)]
 
 
 def test_the_clock_stands_still_while_the_broker_is_down(cluster, monkeypatch):
@@ -111,18 +110,18 @@ def test_the_clock_stands_still_while_the_broker_is_down(cluster, monkeypatch):
 
 def test_a_restart_goes_on_from_the_offsets_in_the_checkpoint(cluster, as_file, tmp_path):
     state, found = tmp_path / "state.ks", []
-    for part in (LINES[:156], LINES[156:600], [], LINES[600:]):
+    for part in (LINES[:600], LINES[600:1218], [], LINES[1218:]):
         cluster.send(part)
-        found += watched(cluster.topic, state=state, **STRICT).lines
+        found += watched(cluster.topic, state=state).lines
     assert found == as_file(LINES)
-    assert read_checkpoint(state).offsets == {"rows": {0: 300, 1: 300, 2: 300, 3: 0}}
+    assert read_checkpoint(state).offsets == {"rows": {0: 620, 1: 620, 2: 620, 3: 0}}
 
 
 def test_offsets_that_restart_lose_no_row(cluster, tmp_path):
     cluster.send(LINES[:600])
     watched(cluster.topic, state=tmp_path / "state.ks")
     recreated = Cluster()
-    recreated.send(LINES[600:])
+    recreated.send(LINES[600:900])
     notes = watched(recreated.topic, state=tmp_path / "state.ks").notes
     assert ks.load(tmp_path / "state.ks").rows == 900
     assert "partition 0 ends before the saved offset, so it is read from its start" in notes

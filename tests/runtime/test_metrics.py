@@ -9,10 +9,9 @@ import pytest
 import krimpstream as ks
 from krimpstream.runtime import metrics
 from tests.runtime.services import free_port, get, process, program, until, watching
-from tests.runtime.toy import events
+from tests.runtime.streams import BURST, CALM, LULL, events
 
 pytest.importorskip("prometheus_client", reason="needs prometheus-client: install the metrics extra")
-pytestmark = pytest.mark.usefixtures("toy_method")
 
 RULES = Path(metrics.__file__).with_name("alert_rules.yml")
 
@@ -26,10 +25,10 @@ def samples(port):
 def port(tmp_path):
     """Of a `watch` with three keys, of which two are firing."""
     log, port = tmp_path / "app.jsonl", free_port()
-    rows = [events(["a", "b"] * 60 + [last], host=host) for host, last in zip("xyz", "!!a", strict=True)]
+    rows = [events(CALM + last, host=host) for host, last in zip("xyz", (BURST, BURST, LULL[:30]), strict=True)]
     log.write_text("".join(rows) + '{"cut\n')
-    with watching(log, key="host", metrics=str(port), state=tmp_path / "state.ks") as run:
-        run.until(lambda: samples(port).get("rows_read_total") == 363)
+    with watching(log, key="host", metrics=str(port), delay=3600, state=tmp_path / "state.ks") as run:
+        run.until(lambda: samples(port).get("rows_read_total") == 3690)
         yield port
 
 
@@ -37,10 +36,10 @@ def test_the_values_can_be_recounted_and_no_label_comes_from_the_input(port):
     found = samples(port)
     assert found.pop("lag_seconds") >= 0 and found.pop("checkpoint_age_seconds") >= 0
     assert found == {
-        "rows_read_total": 363,
+        "rows_read_total": 3690,
         "rows_skipped_total": 1,
-        "observed_rows_per_second": 1.5,
-        "expected_rows_per_second": 6,
+        "observed_rows_per_second": 3,
+        "expected_rows_per_second": pytest.approx(3, rel=0.01),
         "keys": 3,
         'alerts_firing{subject="mix"}': 2,
         'alerts_firing{subject="volume"}': 0,

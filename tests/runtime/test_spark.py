@@ -17,8 +17,8 @@ import krimpstream as ks
 from krimpstream.detectors.origins import ABSENT
 from krimpstream.runtime.checkpoint import from_bytes, to_bytes
 from krimpstream.runtime.spark import SequencedStream, detect_in_spark
-from tests.runtime.services import ROOT
-from tests.runtime.toy import Toy, shifting_rows
+from tests.runtime.services import ROOT, watched
+from tests.runtime.streams import BURST, CALM, LULL, SECOND, START, drinks, shifting_rows
 
 pytestmark = [pytest.mark.xdist_group("spark"), pytest.mark.filterwarnings("ignore::FutureWarning")]
 
@@ -28,7 +28,7 @@ STREAMS = {
     "still": shifting_rows(2, [1200]),
     None: shifting_rows(3, [600, 600]),
 }
-NUMBERED = [(10 * number, ["!"] if number % 7 == 0 else ["a"], ABSENT, 0) for number in range(100)]
+NUMBERED = [(10 * number, items, ABSENT, 0) for number, items in enumerate(drinks(1200))]
 SCHEMA = "key string, sequence long, items array<string>"
 
 
@@ -130,6 +130,40 @@ def test_a_stream_goes_on_from_its_checkpoint(spark, tmp_path):
     assert {change["key"]: change["late_rows"] for change in after} == {"north": 0, "south": 2, None: 0}
 
 
+def test_keys_with_times_get_the_alerts_and_episodes_of_watch_over_a_restart(spark, tmp_path):
+    """One key has a burst, in which the query is restarted, and the other falls silent for ten minutes."""
+    streams = {
+        "burst": list(enumerate(CALM + BURST + LULL)),
+        "gap": [*enumerate(CALM), *enumerate(CALM, 1800)],
+        "calm": list(enumerate(CALM + LULL)),
+    }
+    records = [(key, START + second * SECOND, ["base", kind]) for key in streams for second, kind in streams[key]]
+    records.sort(key=lambda record: record[1])
+    schema, restart = "key string, sequence timestamp_ntz, items array<string>", 3 * 1220
+    for part in (records[:restart], records[restart:]):
+        spark.createDataFrame(part, schema).write.mode("append").parquet(str(tmp_path / "in"))
+        findings = detect_in_spark(spark.readStream.schema(schema).parquet(str(tmp_path / "in")), alerts=True)
+        stream = findings.writeStream.options(checkpointLocation=str(tmp_path / "state"))
+        assert stream.trigger(availableNow=True).start(str(tmp_path / "out")).awaitTermination(300)
+    lines = (json.dumps({"key": key, "time": str(moment), "items": items}) + "\n" for key, moment, items in records)
+    (tmp_path / "rows.jsonl").write_text("".join(lines))
+
+    def told(lines):
+        names = "key", "type", "status", "subject", "start", "start_time", "end_time"
+        return sorted(tuple(str(line.get(name)).replace("T", " ") for name in names) for line in lines)
+
+    streamed = told(collected(spark.read.parquet(str(tmp_path / "out"))))
+    assert streamed == told(watched(tmp_path / "rows.jsonl", key="key").lines)
+    expected = [
+        (key, kind, status, subject, "1200")
+        for key, subject in (("burst", "mix"), ("gap", "volume"))
+        for kind, status in (("alert", "firing"), ("alert", "resolved"), ("episode", "None"))
+    ]
+    assert [line[:5] for line in streamed] == expected
+    batch = told(collected(detect_in_spark(spark.createDataFrame(records, schema), alerts=True)))
+    assert [line[:5] for line in batch] == expected
+
+
 def test_a_silent_key_gives_up_its_held_rows_and_its_state(spark, tmp_path):
     arrive(tmp_path, "1.json", [record for record in shuffled_records() if record[0] == "south"])
     query = writer(spark, tmp_path, reorder_rows=1000, forget_after_seconds=1).start()
@@ -208,21 +242,25 @@ def test_the_manuals_kafka_recipe_survives_new_offsets_and_unparseable_messages(
 
 
 def test_rows_no_further_out_of_place_than_the_hold_are_all_placed():
-    arrival = np.argsort(np.arange(100) + np.random.default_rng(0).uniform(0, 6, 100))
-    stream, changes = SequencedStream(Toy(delay=0)), []
+    arrival = np.argsort(np.arange(1200) + np.random.default_rng(0).uniform(0, 6, 1200))
+    stream, found = SequencedStream(ks.CalibratedStreamKrimp()), []
     for batch in np.array_split(arrival, 40):
-        changes += stream.take([NUMBERED[number] for number in batch], hold=6)
+        found += stream.take([NUMBERED[number] for number in batch], hold=6)
         stream = from_bytes(to_bytes(stream))
-    changes += stream.take([], hold=0)
-    assert [(change.row, change.line) for change in changes] == [(row, 10 * row) for row in range(0, 100, 7)]
+    found += stream.take([], hold=0)
+    assert [(each.row, each.line) for each in found if isinstance(each, ks.Change)] == [
+        (300, 3000),
+        (600, 6000),
+        (900, 9000),
+    ]
     assert stream.late_rows == 0
 
 
 def test_a_row_before_one_already_taken_is_counted_and_a_tie_is_taken():
-    stream = SequencedStream(Toy(delay=0))
+    stream = SequencedStream(ks.CalibratedStreamKrimp())
     stream.take([(5, ["a"], ABSENT, 0)], hold=0)
-    changes = stream.take([(6, ["a"], ABSENT, 0), (4, ["!"], ABSENT, 0), (5, ["!"], ABSENT, 0)], hold=0)
-    assert ([change.line for change in changes], stream.late_rows, stream.detector.rows) == ([5], 1, 3)
+    stream.take([(6, ["a"], ABSENT, 0), (4, ["!"], ABSENT, 0), (5, ["!"], ABSENT, 0)], hold=0)
+    assert (stream.late_rows, stream.detector.rows) == (1, 3)
 
 
 def test_importing_the_module_does_not_import_spark():
