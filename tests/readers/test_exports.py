@@ -76,6 +76,12 @@ EXPORTS = {
     "paths as names": export("Order Reference,Order Lines/Product", lambda k, n, item: [*first(n, f"S{k:03}"), item]),
     "line numbers and another word": export("Invoice,Line Item,Service", lambda k, n, item: [k, n + 1, item]),
     "numbers that start each day": export("ticket,date,product", lambda k, n, item: [k % 8, at(k - 3, 10800), item]),
+    "numbered products among other columns": "Order,Customer,Total,Note,"
+    + joined([[f"Product {n},Qty {n}" for n in range(1, 6)]])
+    + joined(
+        [k, "Al", 2.5, "x", *(f"{item},1" for item in each), *[","] * (5 - len(each))]
+        for k, each in enumerate(baskets())
+    ),
     "2 X tea": listed("Order,Date,Items", "{1} X {0}"),
     "tea [2]": listed("Order,Date,Items", "{0} [{1}]", "<br>"),
     "objects in a cell": "Order,Items\n"
@@ -99,6 +105,17 @@ EXPORTS = {
 @pytest.mark.parametrize("form", EXPORTS)
 def test_exports(form):
     assert sets(read(EXPORTS[form], "a.csv")) == BASKETS
+
+
+@pytest.mark.parametrize(
+    ("cells", "items"),
+    [
+        (["2× Tea, green, 1× Jam", "3× Jam"], {"Tea, green", "Jam"}),
+        (["Tea (2), Jam", "Tea, Jam", "Tea, Jam"], {"Tea", "Jam"}),
+    ],
+)
+def test_quantities_on_every_item_or_on_some(cells, items):
+    assert set(read("order,items\n" + joined(enumerate(f'"{cell}"' for cell in cells * 9))).vocabulary) == items
 
 
 def test_rows_know_their_invoice():

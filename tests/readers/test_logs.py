@@ -132,6 +132,11 @@ def test_what_json_logs_hold_in_text(fields, item):
     assert all(item in row for row in rows)
 
 
+def test_the_message_of_an_exception_may_go_on():
+    text = "2024-03-15 10:00:01 ERROR lost\njava.sql.SQLException: no\nDetail: key exists\n\tat a.B.c(B.java:1)\n"
+    assert read(text * 2).lines.tolist() == [1, 5]
+
+
 def test_stack_traces_stay_with_their_line():
     rows = read(
         "2024-03-15 10:00:01 ERROR save failed\njava.lang.IllegalStateException: no\n\tat a.B.c(B.java:1)\n"

@@ -49,6 +49,7 @@ def live(messages):
         ("upload {n} threw {}", "Sha1Exception", "S3Exception", "threw=S3Exception"),
         ("finished result={},id={n}", "ok", "failed", "result=failed"),
         ('level=info msg="served {n}" cache={} took={n}ms', "hit", "stale", "cache=stale"),
+        ('level=error msg=failed err="dial 10.0.0.{n}: {}"', "refused", "timeout", "err=dial *: timeout"),
         ("level=info path=/users/{n} verdict={}", "allow", "deny", "verdict=deny"),
         ("health of shard {n} is now {}", "green", "red", "health of shard <*> is now red"),
         ("call {n} threw java.io.{}", "EOFException", "SyncException", "call <*> threw java.io.SyncException"),

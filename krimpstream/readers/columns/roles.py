@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 from krimpstream.errors import InputError
@@ -139,13 +140,16 @@ def _find_lists(sample: Sample, plan: Plan) -> bool:
         if (separator := "" if is_list else _list_separator(name, sample, plan, expected)) is not None:
             items = [item for cell in sample[name][:1000] for item in cell_items(cell, separator)]
             plan.item = plan.item or [name]
-            plan.rules = {each: Rule(each, ITEM, separator=separator, quantity=_quantity(items)) for each in plan.item}
+            rule = Rule(name, ITEM, separator=separator, quantity=_quantity(items))
+            rule.is_counted = bool(rule.quantity) and share(re.compile(rule.quantity).match, sample[name]) == 1
+            plan.rules = {each: replace(rule, name=each) for each in plan.item}
             return True
-    tail = [] if plan.item else numbered_tail(list(free))
+    products = [name for name in free if name[-1:].isdigit() and naming.item_columns({name.rstrip("0123456789"): "x"})]
+    tail = [] if plan.item else numbered_tail(products) or numbered_tail(list(free))
     rows = list(zip(*(free[name] for name in tail), strict=True))[:500]
     padding = padding_of(rows) if rows else ""
     rows = [tuple("" if cell == padding else cell for cell in row) for row in rows]
-    if len(tail) >= len(free) - 2 and rows and holds_baskets(rows) and not are_measures(rows):
+    if (tail == products or len(tail) >= len(free) - 2) and rows and holds_baskets(rows) and not are_measures(rows):
         plan.item, plan.rules = tail, {name: Rule(name, ITEM, padding=padding) for name in tail}
         return True
     return False
@@ -183,7 +187,8 @@ def _quantity(items: list[str]) -> str:
     """The pattern of the quantities beside listed items, if without them the same items recur."""
     for pattern, least in zip(_QUANTITIES, (0, 0.9, 0.9), strict=True):
         counted, bare = share(re.compile(pattern).search, items), {re.sub(pattern, "", item, count=1) for item in items}
-        if (counted > least and len(bare) < 0.9 * len(set(items))) or (not least and counted > 0.9):
+        is_optional = counted > 0 and bare <= set(items)  # given only where it is more than one
+        if ((counted > least or is_optional) and len(bare) < 0.9 * len(set(items))) or (not least and counted > 0.9):
             return pattern
     return ""
 
@@ -241,6 +246,7 @@ def _name_and_code(sample: Sample, items: list[str], transactions: Sequence[str]
 
 def _are_line_numbers(cells: Sequence[str], transactions: Sequence[str]) -> bool:
     """Whether nearly every transaction has the least number, and the next if it has more, as with 1, 2, 3."""
+    cells = [cell.removesuffix(".0") for cell in cells]
     if not all(cell.isascii() and cell.isdigit() and len(cell) < 7 for cell in cells):
         return False
     lines: dict[str, list[int]] = {}

@@ -56,6 +56,7 @@ class Rule:
     templates: Templates | None = None
     separator: str = ""  # between the items in a cell
     quantity: str = ""  # a regular expression for the "2 x" beside each of them
+    is_counted: bool = False  # each of them starts with a quantity, so a part without one belongs to the part before
     padding: str = ""  # a word that is no item
 
     def number(self, cell: str) -> float:
@@ -81,6 +82,9 @@ class Rule:
         """The items of a cell that is neither binned nor a message."""
         if self.kind == ITEM:
             items = [] if cell == self.padding else cell_items(cell, self.separator)
+            if self.is_counted and self.separator == ",":
+                starts = [place for place, item in enumerate(items) if not place or re.match(self.quantity, item)]
+                items = [", ".join(items[start:stop]) for start, stop in pairwise([*starts, len(items)])]
             return [re.sub(self.quantity, "", item, count=1) or item for item in items] if self.quantity else items
         if not cell:
             return [f"{self.name}=(empty)"] if self.marks_empty else []

@@ -62,7 +62,7 @@ class Slot:
 
     def item(self, value: str) -> Hashable | None:
         """A value that once had an item always has it."""
-        if "/" in value:  # a path counts without its numbers and its query
+        if "/" in value or " " in value:  # a path or a phrase counts without its numbers, and without a query
             value = NUMBER.sub("*", value.partition("?")[0])
         if self.is_open:
             self.lines += 1

@@ -164,7 +164,9 @@ class LogReader:
         if self._context is None:
             return False
         ends_trace, is_indented = self._in_traceback, indent > self._context.indent
-        self._in_traceback = content.startswith("Traceback (") or (ends_trace and is_indented)
+        # Python's trace ends with its exception. Others start with it, and its message may take several lines.
+        opens = self._context.is_stamped and not (ends_trace or is_indented) and bool(entries.exception_name(content))
+        self._in_traceback = content.startswith("Traceback (") or (ends_trace and is_indented) or opens
         is_entry = not self._context.is_stamped and content.startswith("Error:")  # in a log of bare levels
         is_trace = entries.is_trace(content) and not is_entry
         return (is_indented or ends_trace or is_trace) and not entries.starts_with_stamp(content)

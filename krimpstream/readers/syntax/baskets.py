@@ -12,6 +12,7 @@ from krimpstream.readers.sources.decoding import Chunk
 from krimpstream.readers.syntax.blocks import BASKET_END, Block, Syntax, block_of_baskets, block_of_cells
 from krimpstream.readers.syntax.delimited import is_unclosed, split_line
 from krimpstream.readers.syntax.layout import is_comment, unpadded
+from krimpstream.readers.syntax.logs.entries import without_colours
 
 _NUMBERS = re.compile(r"[-\d \t:]+")
 _LABEL = re.compile(r"\s*[^\W\d]{0,12} ?#?\d{1,12} ?:\s")
@@ -19,7 +20,7 @@ _KRIMP_HEADER = re.compile(r"[a-z]{2,3}:|fic-")
 _KRIMP_ROW = re.compile(r"(?:<\d+>\s*)?(\d{1,9}):([\d\s]*+)(?:\[[^\]]*\]|\([^)]*\))?\s*")
 _NO_PLAIN_START = re.compile(r"\n(?!\w)")
 _OTHER_SPACE = re.compile(r"[^\S \n]")
-_COMMIT = re.compile(r"(?:commit )?([0-9a-f]{7,64})(?: .*)?")
+_COMMIT = re.compile(r"(?:commit |--)?([0-9a-f]{7,64})(?:(?:[ |]|--).*)?")
 _COMMIT_FIELD = re.compile(r"(Author|Merge|Commit|Notes|(?:Author|Commit)?Date):\s*(.*)")
 _CHANGED_FILE = re.compile(r"^(?:[A-Z]\d*|[-\d]+\t[-\d]+)\t(?:.*\t)?")  # as --name-status and --numstat begin a line
 _PATH = re.compile(r"[\w.@+-]*(/[\w.@+ -]+)+|[\w.@+-]*\.[A-Za-z]\w*")
@@ -131,7 +132,7 @@ class BasketSyntax(Syntax):
 
 def is_git_log(lines: Sequence[str]) -> bool:
     """Whether the lines are the paths of commits, each commit below its hash or else after a blank line."""
-    content = [text for text in lines if text[:1].strip() and not _COMMIT_FIELD.match(text)]
+    content = [text for text in map(without_colours, lines) if text[:1].strip() and not _COMMIT_FIELD.match(text)]
     others = [_CHANGED_FILE.sub("", text[:300]) for text in content if not _COMMIT.fullmatch(text)]
     is_divided = bool(content) and (_COMMIT.fullmatch(content[0]) or 10 * lines[:-1].count("") > max(10, len(content)))
     return bool(is_divided) and sum(_PATH.fullmatch(text) is not None for text in others) > 0.6 * len(others)
@@ -149,7 +150,7 @@ class CommitSyntax(Syntax):
         self._paths: list[str] = []
 
     def parse(self, text: str, line: int, notes: Notes) -> list[tuple[int, Any]]:
-        if (commit := _COMMIT.fullmatch(text)) or not (text or self._hash):
+        if (commit := _COMMIT.fullmatch(without_colours(text))) or not (text or self._hash):
             finished = self._finished(notes)
             self._line, self._hash = (line, commit[1][:10]) if commit else (0, "")
             return finished

@@ -94,7 +94,7 @@ def _separated_or_log(
     starts, rows = leading_rows(["", *lines[1:]] if hint else lines, separator)
     if options.format is None and options.separator is None and not options.header and _is_log(content, suffix):
         trial = ReadOptions(item=options.item)
-        if separator in " \n" or not _is_grid(find_layout(rows, trial, Notes()), content, separator):
+        if separator in " \n" or not _is_grid(find_layout(rows, trial, Notes()), content, separator, suffix):
             return LogLines()
     layout = find_layout(rows, options, notes, spaced=separator == " ")
     skipped = max(starts[layout.start], bool(hint))
@@ -132,7 +132,7 @@ def _level(text: str) -> str:
     return parse_entry(text).level
 
 
-def _is_grid(layout: Layout, content: list[str], separator: str) -> bool:
+def _is_grid(layout: Layout, content: list[str], separator: str, suffix: str) -> bool:
     """Whether lines with times in them are an export's, not a log's."""
     stamps = [find_stamp(_QUOTED.sub("q", text)) for text in content]
     if sum(bool(stamp and separator in stamp.text) for stamp in stamps) > 0.9 * len(stamps):  # 10:00:01,250
@@ -142,7 +142,7 @@ def _is_grid(layout: Layout, content: list[str], separator: str) -> bool:
     if sum(map(is_usual_name, layout.names)) > 1 or unnamed(1) in layout.names[:1] or layout.ragged:
         timed_cells = [cell.strip() for text in content for cell in split_line(text, separator) if find_stamp(cell)]
         alone = share(lambda cell: (stamp := find_stamp(cell)) and stamp.end - stamp.start >= len(cell), timed_cells)
-        return alone > 0.9 and share(_level, content) < 0.5
+        return alone > 0.9 and suffix != "log" and share(_level, content) < 0.5
     return False
 
 
