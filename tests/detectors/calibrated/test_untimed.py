@@ -112,7 +112,7 @@ def test_long_bursts_hide_no_change_of_all_items_though_no_single_item_shows_it(
     rng = random.Random(12)
     rows = [row for low in [0] * 200 + [8] * 75 for row in [[rng.randrange(low, low + 8)]] * rng.randint(1, 40)]
     joint = next(number for number, (item,) in enumerate(rows) if item >= 8)
-    assert [change.row for change in ks.detect(rows).changes if change.row > 500] == [pytest.approx(joint, abs=40)]
+    assert [change.row for change in ks.detect(rows).changes if change.row > 500] == [pytest.approx(joint, abs=100)]
 
 
 def test_a_replacement_names_both_sides_over_the_whole_segment():

@@ -170,7 +170,8 @@ class Monitor:
             (own,), _ = itemset_dispersions(labels[None], comparison.split, self.dispersion)
             if bits / max(own / stride, 1) > needed:
                 return comparison
-        self.items.raise_screen(proposal)
+        if not needed / 2 < bits <= needed:  # a near miss is tried again on more rows
+            self.items.raise_screen(proposal)
         return None
 
     def _search(self) -> Comparison | None:
