@@ -63,7 +63,7 @@ CASES: dict[str, tuple[str | Callable[[Path, Path], Path], list[str]]] = {
     "retail.dat x 10": (repeated("baskets/retail.dat", 10), []),
     "retail.dat as JSON Lines": (as_json_lines, []),
     "mushrooms x 50": (repeated("tables/mushrooms.csv", 50, header=True), []),
-    "six logs x 10": (repeated("logs/*.log", 10), []),
+    "ten logs x 10": (repeated("logs/*.log", 10), []),
 }
 
 
