@@ -37,12 +37,16 @@ class Chart(NamedTuple):
 
 
 def timeline(overview: Overview, counts: Counts, bins: Bins) -> Chart:
-    """Rows against expected rows. By row number every bin has as many, so the top findings' items are drawn."""
+    """Rows against expected rows, which are unknown in bins finer than the detector's.
+
+    By row number every bin has as many, so the top findings' items are drawn.
+    """
     rows = counts.observed(EVERY_ROW, bins)
     if rows is None:
         return Chart(bins, [])
     if overview.axis.dated:
-        return _chart(bins, observed=(f"{overview.unit}s", rows), expected=counts.expected(EVERY_ROW, bins))
+        modelled = bins.edges[1] - bins.edges[0] >= overview.axis.resolution
+        return _chart(bins, (f"{overview.unit}s", rows), counts.expected(EVERY_ROW, bins) if modelled else None)
     lines = [(items, counts.observed(items, bins)) for items in _leading_itemsets(overview, counts)]
     series = [Series(words.short_itemset(items), "line", values) for items, values in lines if values is not None]
     return Chart(bins, [*series, Series(f"all {overview.unit}s", "total", rows)])
@@ -89,14 +93,15 @@ def _expected_without(counts: Counts, finding: Finding, reason: Reason, bins: Bi
     scale = max(reason.expected, 1e-9) / total if total else 1
     if finding.kind == "episode":
         return usual + (scale - 1) * part(counts.expected, items, low, high)
-    before = part(counts.expected, items, first, finding.low)
+    onset = min(finding.low, low)  # a reason may be counted from the start of the change's bin
+    before = part(counts.expected, items, first, onset)
     if not items:
         done = ((bins.edges[1:] - finding.low) / max(finding.high - finding.low, 1)).clip(0, 1)  # of a ramp
         return before + (usual - before) * scale / (done + (1 - done) * scale)
-    later = reason.before * part(counts.observed, EVERY_ROW, finding.low, last)
+    later = reason.before * part(counts.observed, EVERY_ROW, onset, last)
     if finding.kind == "change" and total >= 1:
         later += scale * part(counts.expected, items, low, high)
-        later -= reason.before * part(counts.observed, EVERY_ROW, max(low, finding.low), high)
+        later -= reason.before * part(counts.observed, EVERY_ROW, low, high)
     return before + later
 
 

@@ -73,6 +73,8 @@ class Overview:
         if result.pending is not None:
             unsettled = self._change(result.pending, None)
             self.findings.append(replace(unsettled, kind="unsettled change", status="a change not yet settled"))
+        if by_row:
+            self.findings = [replace(each, when=self._with_rows(each)) for each in self.findings]
 
     def summary(self) -> str:
         """What was read and how much was found. A result with notes is not said to have no changes."""
@@ -192,6 +194,11 @@ class Overview:
             codes = rows._flat.codes[start : start + _BLOCK]
             np.minimum.at(first, codes, np.arange(start, start + len(codes)))
         return [*(np.searchsorted(rows._flat.offsets, first, "right") - 1).tolist(), -1]
+
+    def _with_rows(self, finding: Finding) -> str:
+        """Its rows before its dates, so that it can be found on an axis of rows."""
+        start, end = finding.source.start, finding.source.end
+        return f"{self.rows_text(start, end)} ({finding.when})" if finding.when[0].isdigit() else finding.when
 
     def _place(self, row: int, line: int | None) -> str:
         """Beside a date, the line alone is enough to find the row."""

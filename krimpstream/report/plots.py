@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.dates
@@ -24,15 +25,17 @@ if TYPE_CHECKING:
 # As in templates/charts.js.
 OBSERVED, EXPECTED, CHANGE, EPISODE = "#3b82c4", "#7b8594", "#9a5fd0", "#d9730d"
 LINES = (OBSERVED, "#2f9e6e", "#d9586a", "#b39b2e", "#35a9bd")
+COUNTS_HEIGHT, LANE = 0.72, 0.056  # shares of the height: the counts, and above them a lane for each top finding
+BADGE = 0.008  # half the width of a finding's number, as a share of the axis
 LONGEST_LINE = 130  # characters of a finding under the plot
 
 
 def plot_segmentation(result: Segmentation, ax: Axes | None = None) -> Axes:
     overview = Overview(result)
-    ax = _new_axes(4.6) if ax is None else ax
+    ax = _new_axes(5) if ax is None else ax
     _draw_timeline(ax, overview)
     name = words.input_name(result)
-    ax.set_title((name and f"{name}: ") + overview.summary(), loc="left", pad=20, parse_math=False)
+    ax.set_title((name and f"{name}: ") + overview.summary(), loc="left", pad=34, parse_math=False)
     lines = [f"{each.number or '?'}. {each.when}: {overview.headline(each)}" for each in overview.findings[:HEADLINES]]
     text = "\n".join(words.shortened(line, LONGEST_LINE) for line in [*result.notes, *lines])
     below = {"xycoords": "axes fraction", "xytext": (0, -38), "textcoords": "offset points"}
@@ -41,7 +44,7 @@ def plot_segmentation(result: Segmentation, ax: Axes | None = None) -> Axes:
 
 
 def timeline_png(overview: Overview) -> bytes:
-    figure, buffer = Figure(figsize=(10, 3), layout="constrained"), io.BytesIO()
+    figure, buffer = Figure(figsize=(10, 3.4), layout="constrained"), io.BytesIO()
     _draw_timeline(figure.subplots(), overview)
     figure.savefig(buffer, format="png", dpi=120)
     return buffer.getvalue()
@@ -79,13 +82,30 @@ def _draw_timeline(ax: Axes, overview: Overview) -> None:
         ax.set_ylabel(f"{overview.unit}s per {bins.name}" if axis.dated else f"share of {overview.unit}s")
     else:
         ax.set_yticks([])
-    _draw_marks(ax, axis, overview.findings[HEADLINES:], 0, 0.04, transform=across)
-    _draw_marks(ax, axis, overview.findings[:HEADLINES], 0, 1, transform=across)
-    for finding in overview.findings[:HEADLINES]:
-        middle = float(_x(axis, (finding.low + finding.high) // 2))
-        ax.text(middle, 1.01, str(finding.number or "?"), transform=across, ha="center", va="bottom", size="small")
+    top = overview.findings[:HEADLINES]
+    ticks = [replace(each, high=each.low) for each in overview.findings[HEADLINES:]]
+    _draw_marks(ax, axis, ticks, 0, 0.04, transform=across)
+    _draw_marks(ax, axis, top, 0, COUNTS_HEIGHT, transform=across, alpha=0.12)
+    for finding, lane in zip(top, _lanes(axis, top), strict=True):
+        y, colour = COUNTS_HEIGHT + (lane + 0.5) * LANE, EPISODE if finding.kind == "episode" else CHANGE
+        ends = _x(axis, [finding.low, finding.high])
+        ax.plot(ends, [y, y], transform=across, color=colour, alpha=0.5, linewidth=3, solid_capstyle="butt")
+        badge = {"bbox": {"boxstyle": "circle,pad=0.15", "color": colour}, "color": "white", "size": "x-small"}
+        ax.text(ends.mean(), y, str(finding.number or "?"), transform=across, ha="center", va="center", **badge)  # type: ignore[arg-type]
     ax.set_xlim(*_x(axis, [axis.low, axis.high]))
     _format_x(ax, dated=axis.dated)
+
+
+def _lanes(axis: Axis, findings: list[Finding]) -> list[int]:
+    """For each finding, the lowest lane in which its bar and its number touch no other."""
+    reach = BADGE * (axis.high - axis.low)
+    placed: list[tuple[int, float, float]] = []
+    for finding in findings:
+        middle = (finding.low + finding.high) / 2
+        left, right = min(finding.low, middle - reach), max(finding.high, middle + reach)
+        taken = {lane for lane, low, high in placed if low < right and left < high}
+        placed.append((min(set(range(len(findings))) - taken), left, right))
+    return [lane for lane, _, _ in placed]
 
 
 def _draw_series(ax: Axes, edges: Floats, series: list[charts.Series]) -> None:
@@ -101,14 +121,25 @@ def _draw_series(ax: Axes, edges: Floats, series: list[charts.Series]) -> None:
     if totals:
         ax.yaxis.set_major_formatter(PercentFormatter(1))
     if drawn:
-        ax.set_ylim(0, ax.get_ylim()[1] * 1.25)
+        ax.set_ylim(0, ax.get_ylim()[1] / COUNTS_HEIGHT)
+        ax.set_yticks([tick for tick in ax.get_yticks() if tick <= ax.get_ylim()[1] * COUNTS_HEIGHT])
         labels = [words.shortened(each.label, 40) for each in drawn]
-        legend = ax.legend(list(ax.patches)[-len(drawn) :], labels, loc="upper left", ncols=3, fontsize="small")
+        legend = ax.legend(
+            list(ax.patches)[-len(drawn) :],
+            labels,
+            loc="lower right",
+            bbox_to_anchor=(1, 0.98),
+            ncols=3,
+            fontsize="small",
+            frameon=False,
+        )
         for text in legend.get_texts():
             text.set_parse_math(False)
 
 
-def _draw_marks(ax: Axes, axis: Axis, findings: list[Finding], bottom: float, top: float, **placement: Any) -> None:
+def _draw_marks(
+    ax: Axes, axis: Axis, findings: list[Finding], bottom: float, top: float, alpha: float = 0.25, **placement: Any
+) -> None:
     """A line at each abrupt change, dashed if it is not settled, and a band over each episode and gradual change."""
     for kind in dict.fromkeys(each.kind for each in findings):
         spans = [_x(axis, [each.low, each.high]) for each in findings if each.kind == kind]
@@ -116,7 +147,7 @@ def _draw_marks(ax: Axes, axis: Axis, findings: list[Finding], bottom: float, to
         if lines := [low for low, high in spans if low == high]:
             ax.vlines(lines, bottom, top, color=colour, linewidth=1.2, linestyle=dashes, label=kind, **placement)
         if bands := [(low, high - low) for low, high in spans if low < high]:
-            ax.broken_barh(bands, (bottom, top - bottom), color=colour, alpha=0.25, label=kind, **placement)
+            ax.broken_barh(bands, (bottom, top - bottom), color=colour, alpha=alpha, label=kind, **placement)
 
 
 def _x(axis: Axis, positions: Any) -> Floats:

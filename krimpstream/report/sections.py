@@ -40,7 +40,8 @@ def result_view(overview: Overview, name: str, share: float = 1.0) -> View:
         _finding_view(overview, counts, finding, rows, f"{name}-{place}")
         for place, (finding, rows) in enumerate(zip(shown, evidence(counts, shown), strict=True), 1)
     ]
-    ladder = axis.ladder(max(int(ZOOM_BINS * share), charts.TIMELINE_BINS))
+    timed_rows = axis.dated and not axis.dates_only and axis.positions is not None
+    ladder = axis.ladder(max(int(ZOOM_BINS * share), charts.TIMELINE_BINS), finest=SECOND if timed_rows else 0)
     levels = [charts.timeline(overview, counts, bins) for bins in ladder]
     histories = _histories(overview, counts, shown, HISTORY_BYTES * share)
     inside = None if axis.positions is None else (axis.positions >= axis.low) & (axis.positions < axis.high)
@@ -48,7 +49,7 @@ def result_view(overview: Overview, name: str, share: float = 1.0) -> View:
         "name": name,
         "overview": overview,
         "findings": findings,
-        "series": levels[0].series,
+        "series": max((level.series for level in levels), key=len),
         "undrawn": 0 if inside is None else int((~inside).sum()),
         "histories": histories and {"kept": len(histories["items"]), "of": histories.pop("of")},
         "heatmaps": cycles.heatmaps(overview, counts),
@@ -60,6 +61,7 @@ def result_view(overview: Overview, name: str, share: float = 1.0) -> View:
             "unit": overview.unit,
             "mostBins": charts.TIMELINE_BINS,
             "manyDays": MANY_DAYS,
+            "resolution": _x(axis, axis.resolution),
             "levels": [_chart_data(axis, level) for level in levels],
             "findings": [each.pop("data") for each in findings],
             "histories": histories,

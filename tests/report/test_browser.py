@@ -94,6 +94,17 @@ def test_dragging_zooms_from_days_to_hours_and_a_double_click_goes_back(opened):
     expect(page.locator(".scale")).to_have_text("invoices per day")
 
 
+def test_the_zoom_goes_on_below_the_detectors_bins_without_expected_counts(opened):
+    page = opened(SHOP)
+    for _ in range(5):
+        page.get_by_role("button", name="Zoom in").click()
+    expect(page.locator(".scale")).to_have_text("invoices per 15 minutes")
+    page.mouse.move(*spot(page, ".timeline", 0.5))
+    when, count = tooltip(page, ".timeline")[:2]
+    assert count == f"invoices: {sold(datetime.fromisoformat(when[4:20]), timedelta(minutes=15))}"
+    assert not any(line.startswith("expected") for line in tooltip(page, ".timeline"))
+
+
 def test_clicking_a_band_opens_its_finding_with_its_own_chart(opened):
     page = opened(SHOP)
     page.mouse.click(*spot(page, ".timeline", along(2025, 4, 18)))
@@ -111,7 +122,7 @@ def test_findings_that_overlap_each_have_a_lane_to_be_clicked_in(opened):
     page, named = opened(replace(SHOP, episodes=[*SHOP.episodes, twin])), []
     x, _ = spot(page, ".timeline", along(2025, 3, 14))
     top = page.locator(".timeline .u-over").bounding_box()["y"]
-    for y in (50, 30):
+    for y in (30, 10):
         page.mouse.click(x, top + y)
         named.append(page.locator("summary:focus").inner_text().split()[0])
         top = page.locator(".timeline .u-over").evaluate("e => (e.scrollIntoView(), e.getBoundingClientRect().top)")

@@ -226,6 +226,7 @@ def test_a_comparison_shows_every_method_by_row(page_of):
     lanes, first, _ = page.data
     assert [lane["name"] for lane in lanes["lanes"]] == ["known changes", "calibrated", "kifer", "kdq"]
     assert [(each["number"], each["low"]) for each in first["findings"]] == [(1, 600), (2, 300)]
+    assert "row 600 (2025-03-26 09:00)" in page.text
     assert "kdq: it broke" in page.text
     assert_sound(page_of(Comparison(0, [])))
 

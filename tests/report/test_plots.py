@@ -32,6 +32,13 @@ def test_the_plot_has_the_counts_the_marks_and_the_top_findings(ax):
     assert caption.splitlines()[1] == "2. 2025-03-19: No invoices at all, where about 90 would be usual"
 
 
+def test_the_numbers_of_findings_that_overlap_stand_apart(ax):
+    rows = [["tea"]] * 1000
+    cases.result_of(rows, [cases.change(row, cases.reason("tea")) for row in (100, 500, 502)]).plot(ax)
+    first, second, third = (text.get_position()[1] for text in ax.texts[:3])
+    assert first == second < third
+
+
 def test_dollars_in_a_name_are_not_mathematics(ax):
     rows = [["tea"]] * 50 + [["$x_^$"]] * 50
     cases.result_of(rows, [cases.change(50, cases.reason("$x_^$"))], file="$x_^$.csv").plot(ax).figure.savefig(

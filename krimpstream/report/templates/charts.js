@@ -101,11 +101,12 @@ function drawMark(plot, mark, top, height, opacity) {
 class Chart {
   constructor(container, axis, levels, { marks = [], shares = !axis.dated, small = false, open = null, onZoom = null }) {
     Object.assign(this, { container, axis, levels, marks, shares, small, open, onZoom, placed: [] });
-    this.lanes = open ? Math.min(Math.ceil(Math.sqrt(marks.length)), MOST_LANES) : 0;
     const edges = edgesOf(levels[0]);
     const [first, last] = [edges[0], edges.at(-1)];
     this.whole = this.range = [Math.max(first, axis.low), Math.min(last, axis.high)];
     this.level = this.levelFor(...this.whole);
+    const roughly = x => ((x - this.whole[0]) / (this.whole[1] - this.whole[0])) * (container.clientWidth - 100);
+    this.lanes = Math.max(0, ...this.inLanes(roughly, open ? MOST_LANES : 0).map(each => each.lane + 1));
     this.tip = element("div", "", "tip");
     this.tip.hidden = true;
     this.tip.setAttribute("role", "status");
@@ -149,8 +150,10 @@ class Chart {
     };
   }
 
+  // The same series at every zoom. One that a level lacks, as the finest may lack the expected counts, is blank.
   drawn() {
-    return this.level.series.filter(series => series.role !== "total");
+    const all = this.levels.at(-1).series.map(({ role }, index) => this.level.series[index] ?? { role, values: Array(this.level.count).fill(null) });
+    return all.filter(series => series.role !== "total");
   }
 
   // The last value is repeated at the last edge, so that the last bin is drawn at its full width.
@@ -162,7 +165,9 @@ class Chart {
 
   levelFor(low, high) {
     const most = Math.min(this.axis.mostBins, this.container.clientWidth * 0.4) / (this.axis.dated ? 1 : 3);
-    const least = Math.max((high - low) / most, this.axis.dated && high - low > this.axis.manyDays * DAY ? DAY : 0);
+    // Days, and the detector's own bins, are split only when few of them are in view.
+    const whole = this.axis.dated ? [DAY, this.axis.resolution].filter(width => high - low > this.axis.manyDays * width) : [];
+    const least = Math.max((high - low) / most, ...whole);
     return this.levels.find(level => level.widths[0] >= least) ?? this.levels.at(-1);
   }
 
@@ -221,8 +226,8 @@ class Chart {
 
   // In the lanes, the mark under the pointer; below them, the narrowest that is drawn there.
   markAt(left, top) {
-    const lane = Math.floor(top / LANE), position = x => this.plot.valToPos(x, "x");
-    if (lane < this.lanes) return this.placed.find(each => each.lane === lane && each.left <= left && left <= each.right)?.mark;
+    const lane = this.lanes - 1 - Math.floor(top / LANE), position = x => this.plot.valToPos(x, "x");
+    if (lane >= 0) return this.placed.find(each => each.lane === lane && each.left <= left && left <= each.right)?.mark;
     const ends = (mark, index) => [mark.low, index < HEADLINES || this.placed.some(each => each.mark === mark) ? mark.high : mark.low];
     const near = this.marksInView()
       .map((mark, index) => [mark, ...ends(mark, index).map(position)])
@@ -259,23 +264,30 @@ class Chart {
     return this.marks.filter(mark => mark.high >= this.range[0] && mark.low <= this.range[1]);
   }
 
-  // A numbered bar for each mark that has room in a lane, a higher rank first. The others are ticks on the axis.
+  // The marks in view that have room in a lane, a higher rank first. Lane 0 is the lowest; `position` gives pixels.
+  inLanes(position, lanes) {
+    const placed = [];
+    for (const mark of this.marksInView()) {
+      const [start, end] = [Math.max(mark.low, this.range[0]), Math.min(mark.high, this.range[1])].map(position);
+      const middle = (start + end) / 2, left = Math.min(start, middle - BADGE), right = Math.max(end, middle + BADGE);
+      const free = lane => placed.every(each => each.lane !== lane || each.right <= left || right <= each.left);
+      const lane = [...Array(lanes).keys()].find(free);
+      if (lane !== undefined && placed.length < MOST_LANES * HEADLINES) placed.push({ mark, lane, left, right });
+    }
+    return placed;
+  }
+
+  // A numbered bar for each mark that has a lane, and a tick on the axis for each other.
   drawLanes() {
-    const { ctx, bbox } = this.plot, ratio = uPlot.pxRatio, [low, high] = this.range;
-    this.placed = [];
+    const { ctx, bbox } = this.plot, ratio = uPlot.pxRatio;
+    this.placed = this.inLanes(x => this.plot.valToPos(x, "x"), this.lanes);
+    for (const mark of this.marksInView().filter(mark => this.placed.every(each => each.mark !== mark))) {
+      drawMark(this.plot, { ...mark, high: mark.low }, bbox.top + bbox.height - 8 * ratio, 8 * ratio, 1);
+    }
     ctx.save();
     Object.assign(ctx, { font: `bold ${10 * ratio}px ${FONT}`, textAlign: "center", textBaseline: "middle" });
-    for (const mark of this.marksInView()) {
-      const [start, end] = [Math.max(mark.low, low), Math.min(mark.high, high)].map(x => this.plot.valToPos(x, "x"));
-      const middle = (start + end) / 2, left = Math.min(start, middle - BADGE), right = Math.max(end, middle + BADGE);
-      const free = lane => this.placed.every(each => each.lane !== lane || each.right < left || right < each.left);
-      const lane = this.placed.length < MOST_LANES * HEADLINES ? [...Array(this.lanes).keys()].findLast(free) : undefined;
-      if (lane === undefined) {
-        drawMark(this.plot, { ...mark, high: mark.low }, bbox.top + bbox.height - 8 * ratio, 8 * ratio, 1);
-        continue;
-      }
-      this.placed.push({ mark, lane, left, right });
-      const x = bbox.left + middle * ratio, y = bbox.top + (lane + 0.5) * LANE * ratio;
+    for (const { mark, lane, left, right } of this.placed) {
+      const x = bbox.left + ((left + right) / 2) * ratio, y = bbox.top + (this.lanes - lane - 0.5) * LANE * ratio;
       drawMark(this.plot, mark, y - 3 * ratio, 6 * ratio, 0.5);
       ctx.beginPath();
       ctx.arc(x, y, BADGE * ratio, 0, 2 * Math.PI);
