@@ -5,8 +5,8 @@ import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from datetime import UTC, timedelta, timezone
-from functools import partial
 from itertools import chain
 from typing import Any, TypeAlias, TypeVar
 
@@ -15,6 +15,7 @@ import numpy as np
 from krimpstream._utils.cores import usable_cores
 from krimpstream._utils.options import check_count
 from krimpstream._utils.storable import storable
+from krimpstream.detectors.calibrated.history import shrinking
 from krimpstream.detectors.methods import detect, make_detector
 from krimpstream.detectors.protocol import Detector
 from krimpstream.detectors.results import Alert, Change, Episode, Segmentation
@@ -24,6 +25,7 @@ from krimpstream.transactions import Item, Transactions, as_transactions
 
 MOST_KEYS = 100_000  # of `detect_by_key`, which must keep a result for each
 KEPT_KEYS = 10_000
+_MANY_KEYS = 64  # past these, a key's held rows are shrunk after each use, which halves its memory and costs time
 _FEWEST_IN_BATCH = 32  # fewer rows do not repay the cost of a batch and a thread
 
 Finding: TypeAlias = Alert | Change | Episode
@@ -120,7 +122,8 @@ class KeyedDetector:
         """Take one row of one key."""
         key = _plain_key(key)
         detector = self._detector_of(key)
-        detector.update(row, time=time, line=line)
+        with self._using_a_key():
+            detector.update(row, time=time, line=line)
         self._mark_active(key, detector)
         self.rows += 1
         self.drift_detected = detector.drift_detected
@@ -135,12 +138,18 @@ class KeyedDetector:
     def advance(self, time: Any) -> None:
         """Tell every key's detector that it is now `time`, though no row has come."""
         for detector in self._detectors.values():
-            detector.advance(time)
+            with self._using_a_key():
+                detector.advance(time)
         self.drift_detected = False
 
     def result(self) -> dict[Hashable, Segmentation]:
         """The segmentation so far of each key held."""
-        results = _in_threads(lambda detector: detector.result(), list(self._detectors.values()), self.threads)
+
+        def result_of(detector: Detector) -> Segmentation:
+            with self._using_a_key():
+                return detector.result()
+
+        results = _in_threads(result_of, list(self._detectors.values()), self.threads)
         return dict(zip(self._detectors, results, strict=True))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -165,7 +174,11 @@ class KeyedDetector:
     def _update(self, rows: Any, keys: Iterable[Hashable] | None, *, news: bool) -> list[tuple[Hashable, Finding]]:
         """The changes that the rows settle; with `news`, their alerts and episodes too."""
         rows, keys = keyed_rows(make_detector(self.method, **self.options), rows, keys)
-        feed = partial(_feed, rows, news)
+
+        def feed(job: tuple[Detector, list[int]]) -> list[tuple[int, Finding]]:
+            with self._using_a_key():
+                return _feed(rows, news, job)
+
         found: list[tuple[int, Finding]] = []
         start = 0
         while start < len(keys):
@@ -177,6 +190,9 @@ class KeyedDetector:
             self.rows += len(keys)
             self.drift_detected = self._detectors[keys[-1]].drift_detected
         return [(keys[place], finding) for place, finding in sorted(found, key=lambda each: each[0])]
+
+    def _using_a_key(self) -> AbstractContextManager[None]:
+        return shrinking() if len(self._detectors) > _MANY_KEYS else nullcontext()
 
     def _detector_of(self, key: Hashable) -> Detector:
         return self._detectors[key] if key in self._detectors else make_detector(self.method, **self.options)

@@ -16,6 +16,7 @@ from krimpstream.runtime.lines import CHUNK_BYTES, DAMAGE, LineCutter, Place, re
 
 _CYCLES = {"day": "daily", "week": "weekly", "year": "yearly"}
 _ITEMS_SHOWN = _NOTES_SHOWN = 3
+_KEYS_ASKED = 10  # a result refits a key's whole past, and no row is read meanwhile
 
 
 def history_files(patterns: Sequence[str], followed: Path | None, read_options: dict[str, Any]) -> list[Path]:
@@ -42,7 +43,8 @@ def what_is_learnt(detectors: Sequence[Detector]) -> str:
     periods: Counter[str] = Counter()
     notes: Counter[str] = Counter()
     examples = {}
-    for detector in detectors:
+    asked = sorted(detectors, key=lambda detector: -detector.rows)[:_KEYS_ASKED]
+    for detector in asked:
         result = detector.result()
         notes.update(result.notes)
         for cycle in result.cycles:
@@ -51,7 +53,8 @@ def what_is_learnt(detectors: Sequence[Detector]) -> str:
     if len(detectors) == 1:
         cycles = [f"a {_CYCLES[each]} cycle" + f" ({examples[each]})" * bool(examples[each]) for each in periods]
     else:
-        cycles = [f"a {_CYCLES[each]} cycle in {count:,} of {len(detectors):,} keys" for each, count in periods.items()]
+        keys = f"{len(asked)} keys" if len(asked) == len(detectors) else f"the {len(asked)} busiest keys"
+        cycles = [f"a {_CYCLES[each]} cycle in {count} of {keys}" for each, count in periods.items()]
     return "; ".join([*(cycles or ["no cycle"]), *(note for note, _ in notes.most_common(_NOTES_SHOWN))])
 
 

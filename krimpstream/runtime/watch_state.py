@@ -1,6 +1,7 @@
 """All that `watch` must keep to go on after a restart, and how rows and time become messages."""
 
 from collections.abc import Hashable
+from contextlib import nullcontext
 from datetime import datetime
 from typing import Any
 
@@ -56,7 +57,8 @@ class WatchState:
         """What a key's silence until `time` raises, settles or resolves."""
         keyed = isinstance(self.detector, KeyedDetector)
         detector = self.detector[key] if isinstance(self.detector, KeyedDetector) else self.detector
-        detector.advance(time)
+        with self.detector._using_a_key() if isinstance(self.detector, KeyedDetector) else nullcontext():
+            detector.advance(time)
         return self._noting_alerts([as_message(finding, *[key] * keyed) for finding in take_findings(detector)])
 
     def detectors(self) -> list[Detector]:

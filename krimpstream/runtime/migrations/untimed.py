@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 from krimpstream._utils.storable import rebuild
+from krimpstream.detectors.calibrated.history import History
 from krimpstream.detectors.calibrated.untimed.classifier import Classifier
 from krimpstream.detectors.calibrated.untimed.engine import UntimedEngine
 from krimpstream.detectors.calibrated.untimed.monitor import Monitor
@@ -29,6 +30,14 @@ def _restore_monitor(monitor: Monitor, watch: SimpleNamespace) -> None:
     monitor.items.reserve(len(watch.scan.dispersions))
     monitor.items.stop = watch.scan.stop
     monitor.items.restart(watch.history, watch.scan.start)
+
+
+@migration(1, "calibrated-history")
+def _history(state: State) -> History:
+    history = History()
+    history.start, history.stop = state["start"], state["stop"]
+    history.offsets, history.codes = state["offsets"], state["codes"]
+    return history
 
 
 @migration(1, "calibrated-suspect")
