@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 Itemset = frozenset[Item]
 EVERY_ROW: Itemset = frozenset()
+BLOCK_ROWS = 4096  # indexed at a time
 
 
 class Counts:
@@ -34,8 +35,8 @@ class Counts:
         codes = self.rows.vocabulary.lookup(list(items))
         if not len(codes) or codes.min() < 0:
             return None if len(codes) else np.arange(start, end)
-        lists = [self._index.indices[self._index.indptr[code] : self._index.indptr[code + 1]] for code in codes]
-        lists = [each[slice(*np.searchsorted(each, [start, end]))] for each in lists]
+        lists = [self._index[code] for code in codes]
+        lists = [each[slice(*np.searchsorted(each, [start, end]))].astype(np.int64) for each in lists]
         return functools.reduce(functools.partial(np.intersect1d, assume_unique=True), sorted(lists, key=len))
 
     def observed(self, items: Itemset, bins: Bins) -> Floats | None:
@@ -56,35 +57,50 @@ class Counts:
         """All items that occur, by falling number of rows."""
         if self.rows is None:
             return []
-        supports = np.diff(self._index.indptr)
+        supports = self._supports
         return self.rows.vocabulary.items(np.argsort(-supports, kind="stable")[: np.count_nonzero(supports)].tolist())
 
     def histories(self, items: list[Item], bins: Bins) -> Iterator[Ints]:
         """For each item in turn, the number of rows of each bin that hold it."""
         assert self.rows is not None and self.axis.positions is not None
-        slots, index = bins.of(self.axis.positions) + 1, self._index
+        slots = bins.of(self.axis.positions) + 1
         for code in self.rows.vocabulary.lookup(items):
-            holders = index.indices[index.indptr[code] : index.indptr[code + 1]]
-            yield np.bincount(slots[holders], minlength=len(bins.edges) + 1)[1:-1]
+            yield np.bincount(slots[self._index[code]], minlength=len(bins.edges) + 1)[1:-1]
 
     def companions(self, items: Itemset, holders: Ints) -> list[tuple[Item, int]]:
         """The other items in over half of these rows, and at least twice as common in them as in all, with counts."""
         assert self.rows is not None
-        counts = np.bincount(self.rows._flat.take(holders).codes, minlength=self._index.shape[1])
-        overall = np.diff(self._index.indptr) / len(self.rows)
+        counts, overall = self._tally(holders), self._supports / len(self.rows)
         codes = np.flatnonzero((2 * counts > len(holders)) & (counts >= 2 * overall * len(holders)))
         found = [(self.rows.vocabulary[code], int(counts[code])) for code in codes.tolist()]
         return sorted((each for each in found if each[0] not in items), key=lambda each: -each[1])
 
     @functools.cached_property
-    def _index(self) -> Any:
-        """The rows of each item, as a matrix in compressed columns."""
-        from scipy.sparse import csr_array
-
+    def _supports(self) -> Ints:
         assert self.rows is not None
-        offsets, codes = self.rows._flat
-        shape = len(self.rows), self.rows.vocabulary.code_limit
-        return csr_array((np.ones(len(codes), bool), codes, offsets), shape=shape).tocsc()
+        return self._tally(np.arange(len(self.rows)))
+
+    def _tally(self, rows: Ints) -> Ints:
+        """By code, how many of these rows hold each item."""
+        assert self.rows is not None
+        flat, limit = self.rows._flat, self.rows.vocabulary.code_limit
+        blocks = (flat.take(rows[start : start + BLOCK_ROWS]) for start in range(0, len(rows), BLOCK_ROWS))
+        return sum((np.bincount(block.codes, minlength=limit) for block in blocks), np.zeros(limit, np.int64))
+
+    @functools.cached_property
+    def _index(self) -> list[Ints]:
+        """By code, the rows that hold each item: a counting sort, in blocks so that it needs little more memory."""
+        assert self.rows is not None
+        (offsets, codes), ends = self.rows._flat, np.cumsum(self._supports)
+        holders, free = np.empty(self._supports.sum(), np.min_scalar_type(-len(offsets))), ends - self._supports
+        for start in range(0, len(self.rows), BLOCK_ROWS):
+            edges = offsets[start : start + BLOCK_ROWS + 1]
+            block = codes[edges[0] : edges[-1]]
+            order, counts = np.argsort(block, kind="stable"), np.bincount(block, minlength=len(free))
+            places = np.repeat(free - np.cumsum(counts) + counts, counts) + np.arange(len(block))
+            holders[places] = np.repeat(np.arange(start, start + len(edges) - 1), np.diff(edges))[order]
+            free += counts
+        return np.split(holders, ends[:-1])
 
     @functools.cached_property
     def _sorted_positions(self) -> Ints:

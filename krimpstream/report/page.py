@@ -22,21 +22,25 @@ from krimpstream.report.tables import write_text
 if TYPE_CHECKING:
     from krimpstream.detectors.results import Segmentation
 
+PAGE_BYTES = 5_000_000
 MOST_LANES = 60
 DETAILED_KEYS = 10
 
 
 def write_report(result: Segmentation, path: str | os.PathLike[str]) -> None:
     overview = Overview(result)
-    _write_page(
-        path,
-        "report.html",
-        [result],
-        title=words.input_name(result) or "Changes in a stream",
-        summary=overview.summary(),
-        view=sections.result_view(overview, "finding"),
-        settings=[sections.settings_view(result)],
-    )
+    for share in (1, 1 / 2, 1 / 4, 1 / 8):  # long names can fill a page that keeps to every limit on its lists
+        page = _page(
+            "report.html",
+            [result],
+            title=words.input_name(result) or "Changes in a stream",
+            summary=overview.summary(),
+            view=sections.result_view(overview, "finding", share),
+            settings=[sections.settings_view(result)],
+        )
+        if len(page.encode()) < PAGE_BYTES:
+            break
+    write_text(path, page)
 
 
 def write_keyed_report(results: Mapping[Hashable, Segmentation], path: str | os.PathLike[str]) -> None:
@@ -47,8 +51,7 @@ def write_keyed_report(results: Mapping[Hashable, Segmentation], path: str | os.
     if not all(each.axis.dated for each in overviews.values() if each.result.rows > 1):
         lanes = {key: Overview(results[key], by_row=True) for key in keys}
     detailed = busiest[:DETAILED_KEYS]
-    _write_page(
-        path,
+    page = _page(
         "keyed.html",
         list(results.values()),
         title=next(map(words.input_name, results.values()), "") or "Changes by key",
@@ -61,6 +64,7 @@ def write_keyed_report(results: Mapping[Hashable, Segmentation], path: str | os.
         ],
         settings=[sections.settings_view(results[key], counters=False) for key in keys[:1]],
     )
+    write_text(path, page)
 
 
 def write_comparison(
@@ -75,8 +79,7 @@ def write_comparison(
     """Several methods' results on one stream, by row number. A method that failed has None."""
     lanes = [(name, None if result is None else Overview(result, by_row=True)) for name, result in results.items()]
     ran = [(name, overview) for name, overview in lanes if overview]
-    _write_page(
-        path,
+    page = _page(
         "comparison.html",
         [overview.result for _, overview in ran],
         title=next((words.input_name(overview.result) for _, overview in ran), "") or "Methods compared",
@@ -90,6 +93,7 @@ def write_comparison(
         ],
         settings=[sections.settings_view(overview.result, counters=False) for _, overview in ran],
     )
+    write_text(path, page)
 
 
 def notebook_html(result: Segmentation) -> str:
@@ -101,10 +105,10 @@ def notebook_html(result: Segmentation) -> str:
     return _environment().get_template("notebook.html").render(overview=overview, picture=picture)
 
 
-def _write_page(path: str | os.PathLike[str], template: str, results: list[Segmentation], **values: Any) -> None:
+def _page(template: str, results: list[Segmentation], **values: Any) -> str:
     library = f"/*\n{_asset('uplot/LICENSE')}*/\n{_asset('uplot/uPlot.iife.min.js')}"
     script = "\n".join([library, _asset("charts.js"), _asset("report.js")])
-    page = (
+    return (
         _environment()
         .get_template(template)
         .render(
@@ -115,7 +119,6 @@ def _write_page(path: str | os.PathLike[str], template: str, results: list[Segme
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
     )
-    write_text(path, page)
 
 
 def _asset(name: str) -> str:

@@ -16,6 +16,8 @@ import pytest
 import krimpstream as ks
 from krimpstream._utils.text import printable
 from krimpstream.evaluation.comparison import Comparison
+from krimpstream.report.axis import Axis
+from krimpstream.report.counts import Counts
 from krimpstream.report.page import write_keyed_report
 from krimpstream.transactions import Transactions, Vocabulary
 from krimpstream.transactions.flat import from_pairs
@@ -209,6 +211,14 @@ def test_a_findings_chart_adds_up_to_its_reasons(page_of):
         assert (observed, expected) == (reason.count, pytest.approx(reason.expected, abs=0.5))
 
 
+def test_rows_are_found_across_the_blocks_that_index_them(monkeypatch):
+    monkeypatch.setattr("krimpstream.report.counts.BLOCK_ROWS", 100)
+    result = cases.shop()
+    counts, rows = Counts(result, Axis(result)), list(result._transactions)
+    for items in [{"bread", "milk"}, *({item} for item in counts.commonest())]:
+        assert counts.holders(items).tolist() == [number for number, row in enumerate(rows) if items <= row]
+
+
 def test_hostile_names_are_there_as_text(page_of):
     text = page_of(cases.hostile()).text
     assert all(printable(name) in text for name in cases.HOSTILE)
@@ -243,6 +253,12 @@ def test_a_year_of_baskets_over_thousands_of_items_takes_under_five_megabytes(tm
     kept = json.loads(re.search(r'application/json">(.*?)</script>', html)[1])["histories"]["items"]
     assert f"{len(kept):,} of 8,000 items keep a history" in html
     assert names[-1] in {name for name, *_ in kept}
+
+
+def test_a_page_that_would_be_too_large_holds_fewer_findings(page_of, monkeypatch):
+    result = cases.many_changes(300)
+    monkeypatch.setattr("krimpstream.report.page.PAGE_BYTES", len(page_of(result).html) - 1000)
+    assert "The page holds the top 125 of 300 findings" in page_of(result).text
 
 
 def test_the_chart_library_comes_with_its_licence(page_of):
