@@ -93,7 +93,7 @@ def _expected_without(counts: Counts, finding: Finding, reason: Reason, bins: Bi
     scale = max(reason.expected, 1e-9) / total if total else 1
     if finding.kind == "episode":
         return usual + (scale - 1) * part(counts.expected, items, low, high)
-    onset = min(finding.low, low)  # a reason may be counted from the start of the change's bin
+    onset = min(finding.low, low) // axis.resolution * axis.resolution  # the detector's level steps at a bin's edge
     before = part(counts.expected, items, first, onset)
     if not items:
         done = ((bins.edges[1:] - finding.low) / max(finding.high - finding.low, 1)).clip(0, 1)  # of a ramp

@@ -23,8 +23,8 @@ def main() -> None:
         page = browser.new_page(viewport={"width": WIDTH, "height": 1200}, device_scale_factor=1.5)
         page.goto(report.as_uri())
         bottom = page.locator(".search").evaluate("part => part.getBoundingClientRect().bottom")
-        clip = {"x": 0, "y": 0, "width": WIDTH, "height": bottom + 8}
-        page.screenshot(path=ROOT / "docs" / "images" / "report.png", clip=clip)
+        page.set_viewport_size({"width": WIDTH, "height": round(bottom) + 8})
+        page.screenshot(path=ROOT / "docs" / "images" / "report.png")
 
 
 if __name__ == "__main__":

@@ -92,7 +92,7 @@ function drawMark(plot, mark, top, height, opacity) {
   ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
   ctx.clip();
   ctx.fillStyle = markColour(mark);
-  ctx.globalAlpha = (width > 4 * ratio ? opacity : mark.low < mark.high ? 0.55 : 0.9) * (mark.kind === "unsettled change" ? 0.5 : 1);
+  ctx.globalAlpha = (width > 8 * ratio ? opacity : mark.low < mark.high ? 0.4 : 0.9) * (mark.kind === "unsettled change" ? 0.5 : 1);
   ctx.fillRect((left + right - width) / 2, top, width, height);
   ctx.restore();
 }
