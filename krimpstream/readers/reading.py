@@ -1,6 +1,7 @@
 """The way in: files and frames to transactions."""
 
 import re
+import sys
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -114,6 +115,8 @@ def read_with_notes(source: Any, options: ReadOptions, notes: Notes) -> Transact
     sources, reading = expand(source, notes), _Reading(options, notes)
     for each in sources:
         reading.add(each, several=len(sources) > 1)
+    if pyarrow := sys.modules.get("pyarrow"):  # it keeps freed memory in a pool that numpy cannot use
+        pyarrow.default_memory_pool().release_unused()
     return reading.finish()
 
 
