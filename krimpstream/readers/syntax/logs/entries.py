@@ -193,7 +193,7 @@ def _as_pairs(text: str) -> str:
         )
 
     try:
-        return pairs(json.loads(text), "")[:PARSED_LENGTH] or text
+        return pairs(json.loads(text), "")[:PARSED_LENGTH].encode(errors="replace").decode() or text
     except (ValueError, RecursionError):
         return text
 
