@@ -66,8 +66,9 @@ class Closed(NamedTuple):
         between, last = flags[:, : ramp.split].mean(axis=1), flags[:, ramp.split :].mean(axis=1)
         first, after = self.evidence.shares
         part = max(2 * (start - change.start) / length, 1 / GROWTH_STEPS)
-        moved_on = np.abs(between - first) < part * (last - between) * np.sign(after - first)
-        return bool(start <= change.start or moved_on.mean() > 1 / 2)
+        direction = np.sign(after - first)
+        moved, moved_on = (between - first) @ direction, (last - between) @ direction
+        return bool(start <= change.start or abs(moved) < part * moved_on)
 
 
 @storable("calibrated-untimed")
