@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from krimpstream.detectors.results import Change, Episode, Reason, Segmentation
 
 HEADLINES = 5  # the findings that the page, the plot and the notebook spell out
-CYCLE_NAMES = 44  # characters for the items of one cycle
+CYCLE_NAMES = 54  # characters, shared between the cycles; each names one item, and a second if there is room
 OTHER_NAMES = 80  # characters for the reasons under a headline
 REPLACED = 0.5  # a fall is named beside a rise, or the reverse, if it is at least this share of its size
 _BLOCK = 1 << 18  # occurrences at a time, to bound the memory
@@ -87,7 +87,8 @@ class Overview:
         parts = []
         for cycle in self.result.cycles:
             names = [words.shortened(item, CYCLE_NAMES) for item in cycle.items[:2]]
-            text = " and ".join(names if sum(map(len, names)) <= CYCLE_NAMES else names[:1])
+            room = sum(map(len, names)) <= CYCLE_NAMES / len(self.result.cycles)
+            text = " and ".join(names if room else names[:1])
             parts.append(_PERIODS[cycle.period] + (text and f" (notably {text})"))
         return "; ".join(parts)
 

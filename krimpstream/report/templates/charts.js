@@ -74,7 +74,7 @@ function baseOptions(axis, small) {
 
 // Makes the plot as large as its container, now and whenever that changes.
 function fitted(container, options, data) {
-  const size = () => ({ width: container.clientWidth, height: container.clientHeight });
+  const height = container.clientHeight, size = () => ({ width: container.clientWidth, height });
   const plot = new uPlot({ ...options, ...size() }, data, container);
   const fit = () => container.clientWidth && container.clientWidth !== plot.width && plot.setSize(size());
   const observer = new ResizeObserver(fit);
