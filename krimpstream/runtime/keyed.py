@@ -25,7 +25,7 @@ from krimpstream.transactions import Item, Transactions, as_transactions
 
 MOST_KEYS = 100_000  # of `detect_by_key`, which must keep a result for each
 KEPT_KEYS = 10_000
-_MANY_KEYS = 64  # past these, a key's held rows are shrunk after each use, which halves its memory and costs time
+_MANY_KEYS = 200  # past these, a key's held rows are shrunk after each use, which halves its memory and costs time
 _FEWEST_IN_BATCH = 32  # fewer rows do not repay the cost of a batch and a thread
 
 Finding: TypeAlias = Alert | Change | Episode

@@ -29,6 +29,8 @@ class NarrowIntegers(NamedTuple):
 
     @classmethod
     def of(cls, values: NDArray[Any]) -> "NarrowIntegers":
+        if values.max(initial=0) < _LARGE:
+            return cls(values.astype(np.uint8), values[:0].copy())
         large = values[values >= _LARGE]
         if len(values) + large.nbytes >= values.nbytes:
             return cls(np.zeros(0, np.uint8), values.copy())

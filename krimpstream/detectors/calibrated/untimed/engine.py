@@ -22,6 +22,7 @@ from krimpstream.detectors.calibrated.constants import (
     TABLE_ROWS,
     TEST_ROWS,
 )
+from krimpstream.detectors.calibrated.history import History, packed
 from krimpstream.detectors.calibrated.regimes import Regimes, sample
 from krimpstream.detectors.calibrated.untimed.change_point import refined
 from krimpstream.detectors.calibrated.untimed.comparison import Comparison
@@ -33,7 +34,7 @@ from krimpstream.detectors.calibrated.untimed.saving import saving_per_row
 from krimpstream.detectors.protocol import KEPT_CHANGES
 from krimpstream.detectors.results import Alert, Change, Reason, Segment, Segmentation
 from krimpstream.transactions import Vocabulary
-from krimpstream.transactions.flat import FlatRows
+from krimpstream.transactions.flat import FlatRows, no_rows
 
 if TYPE_CHECKING:
     from krimpstream.codetables.table import CodeTable
@@ -78,7 +79,9 @@ class UntimedEngine:
     `min_effect` only filters what is reported: the search goes on as if every change had been.
     """
 
-    _stored = "min_effect _monitor _pending _alert _withheld _regimes _recounts _last _replaced _steady_from"
+    _stored = (
+        "min_effect _monitor _pending _alert _withheld _regimes _recounts _last _before_last _replaced _steady_from"
+    )
 
     def __init__(self, history: int, rows_per_false_alarm: float, min_effect: float = 0.0) -> None:
         self.min_effect = min_effect
@@ -88,7 +91,8 @@ class UntimedEngine:
         self._withheld: list[Closed] = []  # until they prove to be more than the ends of bursts
         self._regimes = Regimes()
         self._recounts = Recounts()
-        self._last: Closed | None = None  # with a sample of the rows before it
+        self._last: Closed | None = None  # without the rows before it
+        self._before_last = History()  # a sample of those
         self._replaced: list[int] = []  # the rows of changes that proved to be the beginnings of ramps
         self._steady_from = 0  # where the last change was complete
 
@@ -159,6 +163,7 @@ class UntimedEngine:
     def codes_in_use(self) -> Codes:
         closed = [*self._withheld, *filter(None, [self._last])]
         rows = [self._monitor.rows(0, self._monitor.now), *(each.before for each in closed)]
+        rows.append(self._before_last.rows(0, self._before_last.stop))
         itemsets = [*self._recounts.itemsets, *(itemset for each in closed for itemset in each.evidence.itemsets)]
         if self._pending is not None:
             rows.append(self._pending.before)
@@ -233,7 +238,7 @@ class UntimedEngine:
         self._withheld.append(closed)
         if closed.replaces_last:
             self._replaced = [*self._replaced, self._last_row][-KEPT_CHANGES:]
-        self._last = closed._replace(before=sample(closed.before, TABLE_ROWS))
+        self._last, self._before_last = closed._replace(before=no_rows()), packed(sample(closed.before, TABLE_ROWS))
         # The end of a ramp is only an estimate, and its last traces must not pass for a change of their own.
         self._steady_from = end + min(end - start, 2 * (until - end)) // GROWTH_STEPS
         return self._end_pending()
@@ -246,7 +251,8 @@ class UntimedEngine:
         after = monitor.rows(min(end, until - max((until - start) // GROWTH_STEPS, 1)), until)
         comparison = Comparison.of(before, after, monitor.dispersion, pending.itemsets)
         if self._last is not None and self._last.begins(start, end, comparison):
-            start, before, replaces_last = min(start, self._last.change.start), self._last.before, True
+            start, replaces_last = min(start, self._last.change.start), True
+            before = self._before_last.rows(0, self._before_last.stop)
             comparison = Comparison.of(before, after, monitor.dispersion, pending.itemsets)
         elif self._last is not None and start < self._last.change.end < end:
             start = self._last.change.end
