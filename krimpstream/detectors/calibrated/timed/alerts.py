@@ -12,6 +12,7 @@ from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.constants import (
     MOST_PATTERNS,
     MOST_REASONS,
+    SAMPLE_ROWS,
     TABLE_ROWS,
     TESTED_RATIOS,
     UNSEEN_CYCLE_RATIO,
@@ -39,7 +40,7 @@ class Incident:
     onset: Place
     raised_at: int
     review_at: int
-    features: list[int] = field(default_factory=list)  # all that have fired
+    rising: dict[int, bool] = field(default_factory=dict)  # of all the features that have fired
     first_rows: dict[int, int] = field(default_factory=dict)  # of those still firing
     reviewed: dict[int, tuple[int, float]] = field(default_factory=dict)  # their sums at the last review
     passed: list[Reason] = field(default_factory=list)  # of those back to usual
@@ -74,13 +75,17 @@ class Alerts(NamedTuple):
         for line, feature in spoken:
             place = int(lines["spoke"][line]) - 1
             if place == RETURN:
-                self._returned(line, feature)
+                if self._is_back(line):
+                    self._returned(line, feature)
+                self.monitor.tests[line, RETURN]["score"] = 0
             elif self._is_news(line, feature, place):
                 self._fire(line, feature, place)
             else:
                 self.monitor.tests[line, place]["bar"] = 2 * lines["evidence"][line]
             lines["spoke"][line] = lines["evidence"][line] = 0
         for index, incident in enumerate(self.incidents):
+            if not incident.first_rows and incident.closed_at is not None:
+                continue
             if index >= known and incident.closed_at is None and self._may_alert(incident):
                 news.append(self._raise(incident))
             if incident.first_rows and incident.review_at <= self.monitor.now:
@@ -93,12 +98,23 @@ class Alerts(NamedTuple):
         """Whether the evidence is enough after all that the baseline cannot know, and a pattern's items, explain."""
         record, test = self.monitor.lines[line], self.monitor.tests[line, place]
         count, usual, start = int(test["count"]), float(test["by_rows"]), int(test["time"])
+        ratio, rising = count / (usual + TINY), TESTED_RATIOS[place] > 1
+        if (ratio if rising else 1 / (ratio + TINY)) ** 2 < 2:  # nearer to usual than to any tested ratio
+            return False
+        if rising and 0 <= feature < MOST_PATTERNS and self.recent.patterns.implied[feature]:
+            return False  # it can only rise with one of its items
         factors = [*self._timing_ratios(line, start), *self._unlearnt_ratios(feature, start, usual)]
-        if 0 <= feature < MOST_PATTERNS:
-            members = [self.monitor.line(MOST_PATTERNS + code) for code in self.recent.patterns.codes(feature)]
-            factors += [self._present_ratio(member, start, count > usual) for member in members if member >= 0]
-        allowed = usual * explained_ratio(count / (usual + TINY), factors)
+        if 0 <= feature < MOST_PATTERNS:  # twice, since what moves an item moves its patterns unevenly
+            factors += 2 * self._member_ratios(feature, int(test["row"]), start)
+        allowed = usual * explained_ratio(ratio, factors)
         return bool(record["evidence"] * deviance(count, allowed) > record["threshold"] * deviance(count, usual))
+
+    def _is_back(self, line: int) -> bool:
+        """Whether most of the evidence for a return to usual is left, were the day one bin early or late."""
+        test = self.monitor.tests[line, RETURN]
+        count, unusual = int(test["count"]), float(test["by_rows"] * self.monitor.lines["ratio"][line]) + TINY
+        allowed = unusual * explained_ratio(count / unusual, self._timing_ratios(line, int(test["time"])) if not line else [])
+        return bool(2 * deviance(count, allowed) >= deviance(count, unusual))
 
     def _timing_ratios(self, line: int, start: int) -> list[float]:
         """The least and the most that would be expected since `start`, were the day one bin early or late."""
@@ -106,82 +122,87 @@ class Alerts(NamedTuple):
         if width >= DAY or line >= len(baseline.features) or self.monitor.now - start > DAY:
             return []
         bins = np.arange(start // width - 1, (self.monitor.now - 1) // width + 2)
-        expected = baseline.expected(self.counts.wall(bins * width))
-        usual = expected[:, 0] * (expected[:, line] if line else 1)
+        volume, share = baseline.expected_of(line, self.counts.wall(bins * width))
+        usual = volume * (share if line else 1)
         sums = [float(usual[shift : len(usual) - 2 + shift].sum()) + TINY for shift in range(3)]
         return [min(sums) / sums[1], max(sums) / sums[1]]
 
     def _unlearnt_ratios(self, feature: int, start: int, usual: float) -> list[float]:
         """A cycle takes two periods to learn. In the second, what happened in the first is no news."""
-        now, ratios = self.monitor.now, [1.0]
+        now, ratios, unseen = self.monitor.now, [1.0], 1.0
         rows = self.monitor.row - self.counts.rows_before(start)
         for period in (DAY, WEEK):
             if self.counts.width >= period or self.monitor.baseline.span >= 2 * period - self.counts.width:
                 continue
             if start - period < self.counts.start:
-                ratios += [UNSEEN_CYCLE_RATIO, 1 / UNSEEN_CYCLE_RATIO]
+                unseen *= UNSEEN_CYCLE_RATIO
                 continue
             count, then, time = self.counts.between(feature, start - period, min(now - period, start))
             ratios += [count / (usual + TINY), count * (now - start) / time / (usual + TINY)]
             if feature != VOLUME and then:
                 ratios.append(count * rows / then / (usual + TINY))
-        return [min(ratios), max(ratios)]
+        return [min(*ratios, 1 / unseen), max(*ratios, unseen)]
 
-    def _present_ratio(self, line: int, start: int, rising: bool) -> float:
-        """How far a line has moved in one direction since about `start`, going by its own tests."""
-        record, tests = self.monitor.lines[line], self.monitor.tests[line, :RETURN]
-        if record["ratio"]:
-            return float(record["count"] / (record["by_rows"] + TINY))
-        tests = tests[(tests["score"] > 0) & (2 * tests["time"] <= start + self.monitor.now)]
-        ratios = tests["count"] / (tests["by_rows"] + TINY)
-        return float(ratios.max(initial=1) if rising else ratios.min(initial=1))
+    def _member_ratios(self, pattern: int, row: int, time: int) -> list[float]:
+        """How the shares of a pattern's items have moved since then, in the rows that are still held."""
+        monitor, codes, width = self.monitor, self.recent.patterns.codes(pattern), self.counts.width
+        start = max(row, monitor.row - SAMPLE_ROWS, self.recent.history.start)
+        rows = self.recent.history.rows(start, monitor.row)
+        wall = self.counts.wall(np.arange(max(time, self.counts.time_at(start)) // width, monitor.now // width + 1) * width)
+        ratios = []
+        for code in codes:
+            if 0 < (line := monitor.line(MOST_PATTERNS + code)) < len(monitor.baseline.features):
+                volume, share = monitor.baseline.expected_of(line, wall)
+                usual = rows.row_count * float((volume * share).sum() / (volume.sum() + TINY))
+                ratios.append((np.count_nonzero(rows.codes == code) + 0.5) / (usual + 0.5))
+            else:  # nothing is known of the item, so it may explain anything
+                ratios += [TINY, 1 / TINY]
+        return ratios
 
     def _fire(self, line: int, feature: int, place: int) -> None:
         monitor, now = self.monitor, self.monitor.now
         record, test = monitor.lines[line], monitor.tests[line, place].copy()
         # The return is tested against a modest ratio, since the one seen so far was picked for being extreme.
-        seen = math.sqrt((test["count"] + 0.5) / (test["by_rows"] + TINY))
-        ratio = TESTED_RATIOS[place]
-        record["ratio"] = max(min(ratio, seen), min(ratio, 2)) if ratio > 1 else min(max(ratio, seen), 1 / 2)
+        seen, rising = (test["count"] + 0.5) / (test["by_rows"] + TINY), TESTED_RATIOS[place] > 1
+        record["ratio"] = max(seen / 4, 2) if rising else min(max(TESTED_RATIOS[place], math.sqrt(seen)), 1 / 2)
         record["ticked"], record["count"], record["by_rows"] = place < TICK_TESTS, test["count"], test["by_rows"]
         monitor.tests[line]["score"] = 0
         onset = self.recent.place(int(test["row"]), int(test["time"]))
-        reach = max((now - onset.time) // 2, self.counts.width)
-        for incident in reversed(self.incidents):
-            alongside = (
-                incident.onset.time - reach
-                <= onset.time
-                <= incident.raised_at + reach * (incident.raised_at < onset.time + reach)
-            )
-            if alongside and incident.closed_at is None:
-                break
-            going_on = feature in incident.features and onset.time - (incident.closed_at or now) < self._settling(onset)
-            if going_on and incident.closed_at is None:
-                break
-            if isinstance(incident.outcome, Change) and (alongside or going_on):  # told already, so followed in silence
-                incident = Incident(
-                    onset, now, now + self._settling(onset) // 2, outcome=incident.outcome, closed_at=now
-                )
-                self.incidents.append(incident)
-                break
-        else:
-            rows = max(monitor.row - onset.row, 1)
+        settling = self._settling(onset)
+        incident = self._related(feature, rising, onset, settling)
+        if incident is None:
             if feature != VOLUME:
-                shares = (float(test["by_rows"]) / rows, int(test["count"]) / rows)
-                onset = self.recent.onset(feature, shares, onset, self.counts.width)
-            incident = Incident(onset, now, onset.time + self._settling(onset) // 2)
-            self.incidents.append(incident)
-        incident.features.append(feature)
-        incident.first_rows[feature] = int(test["row"])
+                rows = max(monitor.row - onset.row, 1)
+                shares = float(test["by_rows"]) / rows, int(test["count"]) / rows
+                onset = self.recent.onset({feature: shares}, onset, self.counts.width)
+            self.incidents.append(incident := Incident(onset, now, onset.time + settling // 2))
+        elif incident.closed_at is not None and not incident.first_rows:  # told already, so followed in silence
+            incident.review_at = now + settling // 2
+        incident.rising[feature], incident.first_rows[feature] = rising, int(test["row"])
+
+    def _related(self, feature: int, rising: bool, onset: Place, settling: int) -> Incident | None:
+        """The open incident or the change that began when this did, or has moved one of its items the same way."""
+        codes = self.recent.patterns.codes(feature)
+        kin = {feature, *(MOST_PATTERNS + code for code in codes)}
+        reach = max(min(self.monitor.now - onset.time, settling) // 2, self.counts.width)
+        for incident in reversed(self.incidents):
+            if incident.closed_at is not None:
+                if not isinstance(incident.outcome, Change) or onset.time - incident.closed_at > settling:
+                    continue
+            if abs(onset.time - incident.onset.time) <= reach and incident.rising.get(feature, rising) == rising:
+                return incident
+            if any(incident.rising.get(each) == rising for each in kin):
+                return incident
+        return None
 
     def _settling(self, onset: Place) -> int:
-        changes = (each.onset.time for each in self.incidents if isinstance(each.outcome, Change) and each.alert)
-        return settling_time(self.counts.width, onset.time - max(self.counts.start, max(changes, default=ABSENT)))
+        changes = (each.onset.time for each in reversed(self.incidents) if isinstance(each.outcome, Change))
+        return settling_time(self.counts.width, onset.time - max(self.counts.start, next(changes, ABSENT)))
 
     def _may_alert(self, incident: Incident) -> bool:
         """Until the mix has been learnt from enough rows, only a fall of volume alerts before it has lasted."""
         falling = VOLUME in incident.first_rows and self.monitor.lines["ratio"][0] < 1
-        return falling or incident.onset.row - self.counts.rows_before(self.counts.start) >= TABLE_ROWS
+        return falling or incident.onset.row - self.counts.rows_before(self.counts.start) >= TABLE_ROWS // 2
 
     def _raise(self, incident: Incident) -> Alert:
         subject, reasons = _ordered(self._firing_reasons(incident))
@@ -226,18 +247,21 @@ class Alerts(NamedTuple):
         monitor, width = self.monitor, self.counts.width
         half = max(self._settling(incident.onset) // 2, width)
         incident.review_at = -(-(monitor.now + half) // width) * width
-        confirmed, records = [], {feature: monitor.lines[monitor.line(feature)] for feature in incident.first_rows}
-        for feature, record in records.items():
+        confirmed = []
+        for feature in list(incident.first_rows):
+            line = monitor.line(feature)
+            record, earlier = monitor.lines[line], incident.reviewed.get(feature)
             sums = int(record["count"]), float(record["by_rows"])
-            count, usual = np.subtract(sums, incident.reviewed.setdefault(feature, sums))
-            dispersions = monitor.baseline.dispersions[min(monitor.line(feature), len(monitor.baseline.features))]
-            clear = deviance(count, usual) / dispersion_at(dispersions, half / width) > record["threshold"] / 2
-            if clear and (count > usual) == (record["ratio"] > 1):
-                if count or feature != VOLUME:  # silence goes on firing
-                    confirmed.append(feature)
+            count, usual = np.subtract(sums, earlier or sums)
+            dispersions = monitor.baseline.dispersions[min(line, len(monitor.baseline.features))]
+            needed = dispersion_at(dispersions, half / width) * record["threshold"] / 2
+            if earlier is None or (deviance(count, usual) > needed and (count > usual) == incident.rising[feature]):
                 incident.reviewed[feature] = sums
+                if earlier and (count or feature != VOLUME):  # silence goes on firing
+                    confirmed.append(feature)
         if not confirmed or monitor.tests[monitor.line(confirmed[0]), RETURN]["score"] > 1:
             return []
+        records = {feature: monitor.lines[monitor.line(feature)] for feature in incident.first_rows}
         news: list[News] = []
         if incident.closed_at is None:
             subject, reasons = _ordered(self._firing_reasons(incident))
@@ -252,7 +276,7 @@ class Alerts(NamedTuple):
             news += self._close(incident, change if told else None)
         for feature, record in records.items():
             if (line := monitor.line(feature)) < len(monitor.baseline.features):
-                monitor.baseline.levels[line] *= (record["count"] + 0.5) / (record["by_rows"] + TINY)
+                monitor.shift_level(line, float((record["count"] + 0.5) / (record["by_rows"] + TINY)))
             else:  # it has no level of its own until the next fit
                 record["threshold"] = np.inf
             self._release(incident, feature)

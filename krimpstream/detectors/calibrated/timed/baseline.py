@@ -4,6 +4,7 @@ import numpy as np
 
 from krimpstream._utils.arrays import Floats, Ints
 from krimpstream._utils.storable import storable
+from krimpstream.detectors.calibrated.constants import ENOUGH_BINS
 from krimpstream.detectors.calibrated.timed.clock import DAY, WEEK, Phase, tick_of
 from krimpstream.detectors.calibrated.timed.counts import Counts
 from krimpstream.detectors.calibrated.timed.evidence import Matrix, measure_dispersions
@@ -25,14 +26,17 @@ class Baseline:
 
     _stored = "features levels dispersions prices cycles span rare_level tick_shares tick_dispersion"
 
-    def __init__(self, model: Model, counts: Counts) -> None:
+    def __init__(self, model: Model, counts: Counts, changed: list[int]) -> None:
+        """`changed` are the features whose changes the monitor has told. Others' recent steps are left for it to tell."""
         table = model.table
         self.span = int(table.edges[-1] - table.edges[0])
-        settled = np.searchsorted(table.edges, table.edges[-1] - settling_time(table.width, self.span))
+        recent = min(max(WEEK, 4 * settling_time(table.width, self.span)), self.span // 2)
+        told, untold = np.searchsorted(table.edges, table.edges[-1] - [settling_time(table.width, self.span), recent])
         self.features = np.append(VOLUME, table.features)
+        settled = np.where(np.isin(self.features, changed), told, untold)
         self.levels = np.append(
-            _latest_levels(model.volume, int(settled)),
-            _latest_levels(model.mix, int(np.searchsorted(table.filled, settled))),
+            _latest_levels(model.volume, settled[:1]),
+            _latest_levels(model.mix, np.searchsorted(table.filled, settled[1:])),
         )
         scales = model.volume.dispersions.shape[1]
         of_mix = np.pad(model.mix.dispersions, ((0, 0), (0, scales - model.mix.dispersions.shape[1])), "edge")
@@ -41,13 +45,21 @@ class Baseline:
         lines = [model.volume.dispersions, np.maximum(of_mix, typical), np.full((1, scales), typical)]
         self.dispersions = np.concatenate(lines).astype(np.float32)  # the last line is for features not in the model
         self.prices = np.concatenate([[2], model.prices, [model.prices.max(initial=2)]]).astype(np.float32)
+        # A pattern is not tested before it has been followed through the cycles.
+        young = len(table.rows) - table.followed_from < min(len(table.rows) // 2, max(2 * WEEK // table.width, ENOUGH_BINS))
+        self.prices[1:-1][young] = np.inf
         self.rare_level = (int(np.delete(counts.totals, table.features).max(initial=0)) + 2.0) / int(table.rows.sum())
         self.cycles: list[tuple[Phase, Ints, Matrix]] = []
         for phase, volume in model.volume.profiles.items():
             factors = np.concatenate([volume.factors, model.mix.profiles[phase].factors])
             if len(cyclic := np.flatnonzero(np.append(volume.nats, model.mix.profiles[phase].nats))):
                 self.cycles.append((phase, cyclic, factors[cyclic]))
+        self.allow_for_growth(max(self.levels[0] * model.volume.seasonal.sum() / max(model.volume.counts.sum(), 1), 1))
         self.tick_shares, self.tick_dispersion = self._ticks(counts)
+
+    def allow_for_growth(self, ratio: float) -> None:
+        """More rows may be the same events written more often, so the dispersions are taken to grow with the volume."""
+        self.dispersions = (self.dispersions * ratio).astype(np.float32)
 
     def expected(self, wall: Ints) -> Matrix:
         """A column for each of the lines, for the bins that start at these times."""
@@ -56,20 +68,31 @@ class Baseline:
             expected[:, cyclic] *= factors[:, phase.locate(wall)[1]].T
         return expected
 
+    def expected_of(self, line: int, wall: Ints) -> Floats:
+        """The volume's column of `expected`, and one other line's."""
+        expected = np.outer(self.levels[[0, line]], np.ones(len(wall)))
+        for phase, cyclic, factors in self.cycles:
+            for index, place in enumerate(np.searchsorted(cyclic, [0, line])):
+                if place < len(cyclic) and cyclic[place] == index * line:
+                    expected[index] *= factors[place, phase.locate(wall)[1]]
+        return expected
+
     def _ticks(self, counts: Counts) -> tuple[Floats, float]:
-        """How the rows of a bin are shared among its ticks, and the dispersion of a tick's rows."""
+        """How the rows of a bin are shared among its ticks, for days by weekday, and the dispersion of a tick's rows."""
         ticks = counts.width // tick_of(counts.width)
         first, rows = counts.latest_ticks()
         by_bin = rows.reshape(-1, ticks)
-        shares = (by_bin.sum(axis=0) + 1.0) / (by_bin.sum() + ticks)
-        usual = self.expected(counts.wall((first + np.arange(len(by_bin))) * counts.width))[:, :1] * shares
+        numbers, kinds = first + np.arange(len(by_bin)), WEEK // DAY if counts.width == DAY else 1
+        shares = np.tile((by_bin.sum(axis=0) + 1.0) / max(len(by_bin), 1), (kinds, 1))  # the mean bin is the prior
+        np.add.at(shares, numbers % kinds, by_bin)
+        shares /= shares.sum(axis=1, keepdims=True)
+        usual = self.expected_of(0, counts.wall(numbers * counts.width))[0][:, None] * shares[numbers % kinds]
         measured = measure_dispersions(rows[None].astype(np.float32), usual.astype(np.float32).reshape(1, -1))
-        return shares, float(measured[0, 0])
+        return shares.ravel(), float(measured[0, 0]) * (1 + kinds / max(len(by_bin), kinds))
 
 
-def _latest_levels(fit: Fit, settled: int) -> Floats:
-    """The levels at the last bin, leaving out what has come of steps too young to be changes."""
-    steps, passing = fit.steps.copy(), fit.episodes.copy()
-    passing[:, settled:] |= np.logical_or.accumulate(steps[:, settled:], axis=1)
-    steps[:, settled:] = False
-    return levels(fit.counts, fit.seasonal, steps, passing)[:, -1].astype(np.float64)
+def _latest_levels(fit: Fit, settled: Ints) -> Floats:
+    """The levels at the last bin, leaving out what has come of each line's steps from its `settled` bin on."""
+    young = np.arange(fit.steps.shape[1]) >= settled[:, None]
+    passing = fit.episodes | np.logical_or.accumulate(fit.steps & young, axis=1)
+    return levels(fit.counts, fit.seasonal, fit.steps & ~young, passing)[:, -1].astype(np.float64)

@@ -120,7 +120,7 @@ def run_ticks(
                 test.score = max(test.score + gain, 0.0)
                 test.by_rows += by_rows
                 test.by_clock += by_clock
-                needed = max(record.threshold / (1 + (place == RETURN)), test.bar, record.evidence)
+                needed = max(record.threshold / (1 + (place == RETURN and line > 0)), test.bar, record.evidence)
                 if test.score > needed:
                     bins = (stop - test.time) / state.width
                     dispersion = _dispersion_at(dispersions[min(line, state.fitted)], bins)

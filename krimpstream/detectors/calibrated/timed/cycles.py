@@ -18,16 +18,23 @@ class Profile(NamedTuple):
     nats: Floats  # saved by using them
     leverage: Floats  # the share of an observation in its own slot's factor
 
+    def widened(self, lines: Ints, count: int) -> "Profile":
+        """As these lines of `count`, the others without the cycle."""
+        wide = Profile(np.ones((count, self.factors.shape[1]), np.float32), np.zeros(count), np.zeros(count))
+        wide.factors[lines], wide.nats[lines], wide.leverage[lines] = self
+        return wide
+
 
 class Grid:
-    """Bins laid out as periods by slots."""
+    """Bins laid out as periods by slots. Slots without a bin, such as closed hours, are left out."""
 
     def __init__(self, phase: Phase, wall: Ints) -> None:
         periods, self.slot_of_bin = phase.locate(np.maximum.accumulate(wall))
         periods = np.unique(periods, return_inverse=True)[1]
-        cells = periods * phase.slots + self.slot_of_bin
+        self.used, columns = np.unique(self.slot_of_bin, return_inverse=True)
+        cells = periods * len(self.used) + columns
         self.firsts = np.flatnonzero(np.diff(cells, prepend=-1))
-        self.cells, self.shape = cells[self.firsts], (int(periods[-1]) + 1, phase.slots)
+        self.slots, self.cells, self.shape = phase.slots, cells[self.firsts], (int(periods[-1]) + 1, len(self.used))
 
     def sums(self, values: Matrix) -> Matrix:
         sums = np.zeros((len(values), math.prod(self.shape)), np.float32)
@@ -52,12 +59,14 @@ def fit_profile(counts: Matrix, expected: Matrix, grid: Grid) -> Profile:
     variance = np.maximum(scatter, np.maximum(medians(scatter, known), 1)).astype(np.float64) / weight
     square = np.where(known, (ratio - 1.0) ** 2, 0)
     common = np.maximum(medians(square / MEDIAN_SQUARE - variance, known), 0)
-    own = square - 2 * math.log(grid.shape[1]) * variance  # beyond what the luckiest of all slots would show
+    own = square - 2 * math.log(grid.slots) * variance  # beyond what the luckiest of all slots would show
     prior = np.where(known, np.maximum(common, own), 0)
     trust = prior / (prior + variance)
     nats = (trust * square / variance + np.log1p(-np.minimum(trust, 1 - TINY))).sum(axis=1) / 2
-    nats -= math.log(grid.shape[1]) * np.count_nonzero(own > common, axis=1)
+    nats -= math.log(grid.slots) * np.count_nonzero(own > common, axis=1)
     trust *= (nats > CYCLE_NATS)[:, None]
     leverage = (trust / np.maximum(periods, 2) * weight).sum(axis=1) / weight.sum(axis=1)
-    factors = np.maximum(1 + trust * (ratio - 1), 1 / (1 + weight))  # a slot never seen in use may yet be used
-    return Profile(np.where(trust > 0, factors, 1).astype(np.float32), np.where(nats > CYCLE_NATS, nats, 0), leverage)
+    factors = np.ones((len(counts), grid.slots), np.float32)
+    least = 1 / (1 + weight)  # a slot never seen in use may yet be used
+    factors[:, grid.used] = np.where(trust > 0, np.maximum(1 + trust * (ratio - 1), least), 1)
+    return Profile(factors, np.where(nats > CYCLE_NATS, nats, 0), leverage)

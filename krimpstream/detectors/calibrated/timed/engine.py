@@ -30,7 +30,7 @@ from krimpstream.detectors.calibrated.timed.recent import Origins, Recent
 from krimpstream.detectors.calibrated.timed.story import Story
 from krimpstream.detectors.calibrated.timed.usual import Model, alert_nats, fit_model
 from krimpstream.detectors.origins import ABSENT, SECOND
-from krimpstream.detectors.results import Cycle
+from krimpstream.detectors.results import Change, Cycle
 from krimpstream.transactions.flat import FlatRows
 
 
@@ -118,7 +118,7 @@ class TimedEngine:
 
     def codes_in_use(self) -> Codes:
         features = np.append(
-            self.counts.followed(), [each for incident in self.incidents for each in incident.features]
+            self.counts.followed(), [each for incident in self.incidents for each in incident.rising]
         )
         features = np.append(features, [] if self.monitor is None else np.flatnonzero(self.monitor.line_of >= 0))
         held = self.history.rows(max(self.counts.stop - SAMPLE_ROWS, self.history.start), self.history.stop).codes
@@ -219,6 +219,7 @@ class TimedEngine:
         if counts.totals[places].any():
             counts.drop_features(places)
         features = self.patterns.features(sample)
+        self.patterns.note_implied(places, features)
         new = np.isin(features.codes, places)
         counts.add_features(start + features.row_of_each_code()[new], features.codes[new])
 
@@ -229,7 +230,8 @@ class TimedEngine:
         age, period = counts.now - counts.start, DAY if counts.now - counts.start < 3 * DAY else WEEK
         self.refit_time = counts.start + (age // period + 1) * period if age < 4 * WEEK else -(ABSENT + 1)
         nats = alert_nats(counts.width, self.rows_per_false_alarm)
-        self.monitor = Monitor(Baseline(model, counts), counts, nats)
+        changes = (each for each in self.incidents if isinstance(each.outcome, Change))
+        self.monitor = Monitor(Baseline(model, counts, [feature for each in changes for feature in each.rising]), counts, nats)
         if old is not None:
             self.monitor.carry_on(old, [feature for incident in self.incidents for feature in incident.first_rows])
         if (cut := counts.overflow()) is not None:

@@ -77,6 +77,12 @@ class Event:
         return count, exposure, max(usual_count, 0), max(usual_exposure, 0)
 
     @property
+    def levels(self) -> tuple[float, float]:
+        """The usual one and the new one."""
+        count, exposure, usual_count, usual_exposure = self.sums
+        return usual_count / (usual_exposure + TINY), count / (exposure + TINY)
+
+    @property
     def ratio(self) -> float:
         return rate_ratio(*self.sums)
 

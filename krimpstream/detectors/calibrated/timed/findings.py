@@ -13,7 +13,6 @@ from krimpstream.detectors.calibrated.constants import MOST_PATTERNS, MOST_REASO
 from krimpstream.detectors.calibrated.timed.alerts import Incident
 from krimpstream.detectors.calibrated.timed.clock import DAY, PERIODS
 from krimpstream.detectors.calibrated.timed.events import Event
-from krimpstream.detectors.calibrated.timed.evidence import TINY
 from krimpstream.detectors.calibrated.timed.patterns import VOLUME
 from krimpstream.detectors.calibrated.timed.reasons import bits_per_row
 from krimpstream.detectors.calibrated.timed.recent import Place, Recent
@@ -36,7 +35,7 @@ def told(group: Group, story: Story, incidents: list[Incident]) -> Told:
     """Edges are those of bins, unless a live alert or the rows still held place them better."""
     table, events = story.table, story.telling(group)
     feature, time = story.feature(events[0]), int(table.edges[group.start])
-    live = [each for each in incidents if feature in each.features and each.alert is not None]
+    live = [each for each in incidents if feature in each.rising and each.alert is not None]
     live = [each for each in live if abs(each.onset.time - time) <= table.width]
     finding = (_change if group.lasting else _episode)(group, events, story, live)
     settled = not group.lasting or bool(table.edges[-1] - time > story.settling)
@@ -61,10 +60,10 @@ def _change(group: Group, events: list[Event], story: Story, live: list[Incident
     place, detected_at = story.place((group.start + group.stop) // 2), int(table.first_rows[-1]) - 1
     start, end = table.first_rows[[group.start, group.stop]].tolist()
     if group.start == group.stop:
-        count, exposure, usual_count, usual_exposure = events[0].sums
         exact = rough = place._replace(time=int(table.edges[group.start]))
         if feature != VOLUME:
-            exact = recent.onset(feature, (usual_count / usual_exposure, count / exposure), rough, table.width)
+            shares = {story.feature(event): event.levels for event in events if story.feature(event) != VOLUME}
+            exact = recent.onset(shares, rough, table.width)
             exact = live[0].onset if exact == rough and live else exact
         if exact != rough and exact.row != place.row:
             events = [_from_next_bin(event) if exact.row > place.row else event for event in events]
@@ -122,7 +121,7 @@ class Expected:
     def __init__(self, story: Story, recent: Recent) -> None:
         self.model, table = story.model, story.table
         self.edges, self.rows = (table.edges - recent.shift).astype("datetime64[us]"), table.rows
-        self.line_of = {recent.items(feature): line for line, feature in enumerate(table.features.tolist())}
+        self.line_of = {items: line for line, items in enumerate(recent.itemsets(table.features))}
         self.ramps = [
             event for group in story.groups for event in group.events if event.lasting and event.start < event.stop
         ]
@@ -135,9 +134,7 @@ class Expected:
         level = levels(fit.counts[own], fit.seasonal[own], fit.steps[own], fit.episodes[own])[0]
         for ramp in self.ramps:
             if ramp.series.fit is fit and ramp.series.line == line:
-                count, exposure, usual_count, usual_exposure = ramp.sums
-                ends = usual_count / (usual_exposure + TINY), count / (exposure + TINY)
-                level[ramp.start : ramp.stop] = np.linspace(*ends, ramp.stop - ramp.start)
+                level[ramp.start : ramp.stop] = np.linspace(*ramp.levels, ramp.stop - ramp.start)
         expected = np.zeros(len(self.rows))
         expected[self.model.table.filled if items else slice(None)] = level * fit.seasonal[line]
         # Bins that were only partly seen are not judged.

@@ -79,8 +79,15 @@ class Monitor:
                 self.baseline.levels[0] = old.baseline.levels[0] * self.states["width"][0] / old.states["width"][0]
             for name in ("ratio", "count", "by_rows"):
                 self.lines[name][line] = old.lines[name][was]
+            self.lines["threshold"][line] = old.lines["threshold"][was]
             self.lines["ticked"][line] = old.lines["ticked"][was] or line >= len(self.baseline.features)
             self.tests[line, RETURN] = old.tests[was, RETURN]
+
+    def shift_level(self, line: int, ratio: float) -> None:
+        self.baseline.levels[line] *= ratio
+        if line == 0 and ratio > 1:
+            self.baseline.allow_for_growth(ratio)
+            self.lines["burst"] *= ratio
 
     def forget(self, features: Ints) -> None:
         self.line_of[features[features < len(self.line_of)]] = UNSEEN
@@ -117,7 +124,8 @@ class Monitor:
             ticks["start"], ticks["bin"] = numbers * tick, bins - bins[0]
             ticks["stop"] = first_row + np.searchsorted(row_ticks, numbers, "right")
             known = ~in_clock_change(wall) if counts.width <= HOUR and not zoned else np.ones(len(wall), bool)
-            ticks["by_clock"] = (expected[:, 0] * known)[ticks["bin"]] * self.baseline.tick_shares[numbers % per_bin]
+            shares = self.baseline.tick_shares
+            ticks["by_clock"] = (expected[:, 0] * known)[ticks["bin"]] * shares[numbers % len(shares)]
             paused = False
             while not paused:
                 pause = max(-(-min(pauses, default=now + tick) // tick), self.tick + 1)

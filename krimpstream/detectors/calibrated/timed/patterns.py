@@ -23,13 +23,17 @@ VOLUME = -1  # the feature that every row holds
 
 @storable("timed-patterns")
 class Patterns:
-    """Pattern i has the codes of row i of `members`, and has been counted from the row `since[i]` on."""
+    """Pattern i has the codes of row i of `members`, and has been counted from the row `since[i]` on.
 
-    _stored = "members since"
+    It is `implied` if one of its items never came without it in the rows that it was mined from.
+    """
+
+    _stored = "members since implied"
 
     def __init__(self) -> None:
         self.members = no_rows()
         self.since = np.zeros(MOST_PATTERNS, np.int64)
+        self.implied = np.zeros(MOST_PATTERNS, bool)
 
     def codes(self, feature: int) -> list[int]:
         """The items of a feature: a pattern or a single item."""
@@ -60,6 +64,11 @@ class Patterns:
         owners = np.repeat(np.arange(MOST_PATTERNS), [len(itemset) for itemset in known])
         self.members = from_pairs(owners, np.array([code for each in known for code in each], np.int64), MOST_PATTERNS)
         return places
+
+    def note_implied(self, places: Ints, features: FlatRows) -> None:
+        supports = np.bincount(features.codes, minlength=MOST_PATTERNS)
+        for place in places[supports[places] > 0].tolist():
+            self.implied[place] = supports[place] in supports[MOST_PATTERNS:][self.codes(place)]
 
 
 @kernel

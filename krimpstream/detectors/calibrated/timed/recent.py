@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from krimpstream._utils.arrays import Ints
 from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.columns import itemset_flags
-from krimpstream.detectors.calibrated.constants import SAMPLE_ROWS
+from krimpstream.detectors.calibrated.constants import MOST_PATTERNS, SAMPLE_ROWS
 from krimpstream.detectors.calibrated.history import History
 from krimpstream.detectors.calibrated.timed.patterns import Patterns
 from krimpstream.detectors.origins import ABSENT, RecentValues
@@ -45,6 +46,11 @@ class Recent(NamedTuple):
     def items(self, feature: int) -> frozenset[Item]:
         return self.origins.vocabulary.itemset(self.patterns.codes(feature))
 
+    def itemsets(self, features: Ints) -> list[frozenset[Item]]:
+        """`items` for many features, patterns first."""
+        singles = self.origins.vocabulary.items((features[features >= MOST_PATTERNS] - MOST_PATTERNS).tolist())
+        return [*map(self.items, features[features < MOST_PATTERNS]), *(frozenset([item]) for item in singles)]
+
     def name(self, feature: int) -> str:
         return repr(sorted(map(repr, self.items(feature))))
 
@@ -65,8 +71,8 @@ class Recent(NamedTuple):
             start += int(np.argmax(np.append(times != times[0], True)))
         return start, self.history.rows(start, stop)
 
-    def onset(self, feature: int, shares: tuple[float, float], rough: Place, reach: int) -> Place:
-        """The likeliest first row of a feature's new share, within the time `reach` of a rough one.
+    def onset(self, shares: dict[int, tuple[float, float]], rough: Place, reach: int) -> Place:
+        """The likeliest first row of features' new shares, within the time `reach` of a rough one.
 
         It is never between two rows that share a time. If the rows around are no longer held, the rough one stays.
         """
@@ -75,8 +81,8 @@ class Recent(NamedTuple):
         near = np.flatnonzero((np.diff(times, prepend=times[:1]) > 0) & (np.abs(times - rough.time) <= reach))
         if rough.row <= start or not len(near):
             return rough
-        old, new = np.clip(shares, 1 / SAMPLE_ROWS, 1 - 1 / SAMPLE_ROWS)
-        holding = itemset_flags(rows, [tuple(self.patterns.codes(feature))])[0]
-        earlier = np.append(0, np.cumsum(holding))[near]
-        best = int(near[np.argmin(earlier * np.log(new / old) + (near - earlier) * np.log((1 - new) / (1 - old)))])
+        old, new = np.clip(list(shares.values()), 1 / SAMPLE_ROWS, 1 - 1 / SAMPLE_ROWS).T
+        holding = itemset_flags(rows.span(near[0], near[-1]), [tuple(self.patterns.codes(each)) for each in shares])
+        nats = np.log(new / old) @ holding + np.log((1 - new) / (1 - old)) @ (1 - holding)
+        best = int(near[np.argmin(np.append(0, np.cumsum(nats))[near - near[0]].round(6))])
         return self.place(start + best, int(times[best]))

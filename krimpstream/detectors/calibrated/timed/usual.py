@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from krimpstream._utils.arrays import Flags, Floats, Ints
+from krimpstream._utils.arrays import Flags, Floats
 from krimpstream.detectors.calibrated.constants import ALERT_DAYS, CHUNK_CELLS, ENOUGH_BINS, MOST_BINS
 from krimpstream.detectors.calibrated.timed.clock import DAY, Phase, phases
 from krimpstream.detectors.calibrated.timed.counts import Table
@@ -51,13 +51,14 @@ def fit_model(table: Table, rows_per_false_alarm: float) -> Model:
     costs = np.array([step, alert_nats(table.width, rows_per_false_alarm) + 2])
     cycles = phases(table.width, int(table.edges[-1] - table.edges[0]))
     counts = (table.rows * (table.lengths > 0)).astype(np.float32)[None]
-    volume = _fit(counts, table.lengths.astype(np.float32)[None], table.wall, cycles, costs[None] + 2)
+    grids = {phase: Grid(phase, table.wall) for phase in cycles}
+    volume = _fit(counts, table.lengths.astype(np.float32)[None], grids, costs[None] + 2)
     exposure = table.rows[filled].astype(np.float32)
-    parts = []
+    parts, grids = [], {phase: Grid(phase, table.wall[filled]) for phase in cycles}
     for first in range(0, max(len(supports), 1), size := max(CHUNK_CELLS // len(filled), 1)):
         some = slice(first, first + size)
         followed = exposure * (filled >= table.followed_from[some, None])
-        parts.append(_fit(table.counts[some], followed, table.wall[filled], cycles, prices[some, None] + costs))
+        parts.append(_fit(table.counts[some], followed, grids, prices[some, None] + costs))
     arrays: list[Any] = [np.concatenate(each) for each in zip(*(part[1:-1] for part in parts), strict=True)]
     profiles = {
         phase: Profile(*(np.concatenate(each) for each in zip(*(part.profiles[phase] for part in parts), strict=True)))
@@ -66,24 +67,26 @@ def fit_model(table: Table, rows_per_false_alarm: float) -> Model:
     return Model(table, volume, Fit._make([table.counts, *arrays, profiles]), prices)
 
 
-def _fit(counts: Matrix, exposure: Matrix, wall: Ints, cycles: list[Phase], costs: Floats) -> Fit:
+def _fit(counts: Matrix, exposure: Matrix, grids: dict[Phase, Grid], costs: Floats) -> Fit:
     """Fit cycles, then events, and then both again: the cycles with the events' bins and levels allowed for."""
-    grids = {phase: Grid(phase, wall) for phase in cycles}
     profiles: dict[Phase, Profile] = {}
     seasonal = exposure.copy()
     usual_counts, weights = counts, np.ones_like(counts)
+    common = np.flatnonzero(counts.sum(axis=1) >= ENOUGH_BINS)  # fewer occurrences cannot pay for a cycle
     for first in (True, False):
         for phase, grid in grids.items():
             if phase in profiles:
                 _scale(seasonal, np.reciprocal(profiles[phase].factors), profiles[phase], grid)
-            profiles[phase] = fit_profile(usual_counts, seasonal * weights, grid)
+            profile = fit_profile(usual_counts[common], seasonal[common] * weights[common], grid)
+            profiles[phase] = profile.widened(common, len(counts))
             _scale(seasonal, profiles[phase].factors, profiles[phase], grid)
         # Residuals are smaller than errors, by the part that each count had in its own factors.
         leverage = np.max([np.zeros(len(counts)), *(profile.leverage for profile in profiles.values())], axis=0)
         dispersions = measure_dispersions(usual_counts, seasonal * (weights > 0), ordinary=first)
         dispersions /= (1 - leverage)[:, None]
         steps, episodes = find_events(counts, seasonal, dispersions, costs)
-        usual_counts, weights = counts * ~episodes, levels(counts, seasonal, steps, episodes) * ~episodes
+        if first:
+            usual_counts, weights = counts * ~episodes, levels(counts, seasonal, steps, episodes) * ~episodes
     return Fit(counts, seasonal, dispersions, costs, steps, episodes, profiles)
 
 
