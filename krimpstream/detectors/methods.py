@@ -73,10 +73,10 @@ def run_detector(detector: Detector, rows: Any, times: Any = None) -> Segmentati
         raise InputError(f"times must have one time a row, not {times!r:.60}")
     if isinstance(rows, Sized):
         rows = detector._prepare(rows)
+    if times is not None and isinstance(rows, Transactions):
+        rows, times = detector._prepare(with_times(rows, times)), None
     if times is None:
         detector.update_many(rows)
-    elif isinstance(rows, Transactions):
-        detector.update_many(rows := with_times(rows, times))
     else:
         for row, time in zip_longest(rows, times, fillvalue=...):
             if row is ... or time is ...:

@@ -66,4 +66,3 @@ ALERT_DAYS = 100  # between false alerts, if the counts follow the model and `ro
 UNSEEN_CYCLE_RATIO = 3  # until a day and a week have been seen, a count may be off by this factor with no alert
 # Each is the alternative of one CUSUM test, and catches the ratios around it: the first two from single ticks.
 TESTED_RATIOS = (128.0, 8.0, 2.0, 1 / 2, 1 / 128)
-MOST_REASONS = 24  # of one finding

@@ -14,7 +14,7 @@ from krimpstream._utils.options import check_choice, check_count, check_number
 from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.constants import KEPT_ALERTS, SAMPLE_ROWS, TABLE_ROWS
 from krimpstream.detectors.calibrated.regimes import sample
-from krimpstream.detectors.calibrated.timed.clock import DAY
+from krimpstream.detectors.calibrated.timed.clock import DAY, tells_time
 from krimpstream.detectors.calibrated.timed.engine import TimedEngine
 from krimpstream.detectors.calibrated.timed.reasons import bits_per_row
 from krimpstream.detectors.calibrated.timed.recent import Origins
@@ -28,6 +28,8 @@ from krimpstream.transactions.flat import FlatRows
 
 if TYPE_CHECKING:
     from krimpstream.codetables.table import CodeTable
+
+_NO_CLOCK = "The times are in no order, or too few of them differ, so only the order of the rows was used."
 
 
 @storable("calibrated")
@@ -68,6 +70,7 @@ class CalibratedStreamKrimp(Detector):
     method = "calibrated"
     _stored = "rows_per_false_alarm min_effect history seed clock _untimed _timed _utc_offsets _alerts _news"
     _whole: Transactions | None = None  # the stream, if `detect` has it in memory
+    _times_unusable = False  # known only of such a stream
 
     def __init__(
         self,
@@ -113,14 +116,12 @@ class CalibratedStreamKrimp(Detector):
         self._consume_waiting()
         if self._timed is None:
             result = replace(super().result(), alerts=list(self._alerts))
-            return self._untimed.completed(result, self._vocabulary, self._with_origin, self._code_table)
-        findings, cycles, notes, usual = self._timed.account(self._origins)
+            result = self._untimed.completed(result, self._vocabulary, self._with_origin, self._code_table)
+            return replace(result, notes=result.notes + [_NO_CLOCK] * self._times_unusable)
+        findings, cycles, notes, usual, width = self._timed.account(self._origins)
         fields = arranged(findings, self.rows, self.min_effect, self._table_between)
         fields |= {"cycles": cycles, "alerts": list(self._alerts), "notes": notes, "_usual": usual}
-        counters = {
-            **self._untimed.counters(),
-            "bin_seconds": float(np.diff(usual.edges[:2])[0] / np.timedelta64(1, "s")),
-        }
+        counters = {**self._untimed.counters(), "bin_seconds": width / SECOND}
         return Segmentation(self.method, self.rows, options=self._options(), counters=counters, **fields)
 
     @property
@@ -129,6 +130,8 @@ class CalibratedStreamKrimp(Detector):
 
     def _prepare(self, rows: Any) -> Transactions:
         self._whole = as_transactions(rows)
+        if self.clock == "auto" and self._whole.times is not None:
+            self._times_unusable = not tells_time(self._whole.times.astype("datetime64[us]").view(np.int64))
         return self._whole
 
     def _keep_origin(self, row: int, time: int, line: int) -> None:
@@ -144,7 +147,8 @@ class CalibratedStreamKrimp(Detector):
 
     @property
     def _may_start_clock(self) -> bool:
-        return self.clock == "auto" and not self._change_count and self._consumed < TABLE_ROWS
+        early = not self._change_count and self._consumed < TABLE_ROWS
+        return early and self.clock == "auto" and not self._times_unusable
 
     def _consume(self, rows: FlatRows) -> None:
         if self._timed is None:

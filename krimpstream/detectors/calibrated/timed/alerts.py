@@ -10,8 +10,8 @@ import numpy as np
 
 from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.constants import (
+    MOST_ITEMSETS,
     MOST_PATTERNS,
-    MOST_REASONS,
     SAMPLE_ROWS,
     TABLE_ROWS,
     TESTED_RATIOS,
@@ -43,6 +43,7 @@ class Incident:
     rising: dict[int, bool] = field(default_factory=dict)  # of all the features that have fired
     first_rows: dict[int, int] = field(default_factory=dict)  # of those still firing
     reviewed: dict[int, tuple[int, float]] = field(default_factory=dict)  # their sums at the last review
+    reviewed_row: int = -1
     passed: list[Reason] = field(default_factory=list)  # of those back to usual
     end: Place | None = None  # of the weightiest of those
     alert: Alert | None = None
@@ -113,7 +114,9 @@ class Alerts(NamedTuple):
         """Whether most of the evidence for a return to usual is left, were the day one bin early or late."""
         test = self.monitor.tests[line, RETURN]
         count, unusual = int(test["count"]), float(test["by_rows"] * self.monitor.lines["ratio"][line]) + TINY
-        allowed = unusual * explained_ratio(count / unusual, self._timing_ratios(line, int(test["time"])) if not line else [])
+        allowed = unusual * explained_ratio(
+            count / unusual, self._timing_ratios(line, int(test["time"])) if not line else []
+        )
         return bool(2 * deviance(count, allowed) >= deviance(count, unusual))
 
     def _timing_ratios(self, line: int, start: int) -> list[float]:
@@ -148,7 +151,9 @@ class Alerts(NamedTuple):
         monitor, codes, width = self.monitor, self.recent.patterns.codes(pattern), self.counts.width
         start = max(row, monitor.row - SAMPLE_ROWS, self.recent.history.start)
         rows = self.recent.history.rows(start, monitor.row)
-        wall = self.counts.wall(np.arange(max(time, self.counts.time_at(start)) // width, monitor.now // width + 1) * width)
+        wall = self.counts.wall(
+            np.arange(max(time, self.counts.time_at(start)) // width, monitor.now // width + 1) * width
+        )
         ratios = []
         for code in codes:
             if 0 < (line := monitor.line(MOST_PATTERNS + code)) < len(monitor.baseline.features):
@@ -186,9 +191,9 @@ class Alerts(NamedTuple):
         kin = {feature, *(MOST_PATTERNS + code for code in codes)}
         reach = max(min(self.monitor.now - onset.time, settling) // 2, self.counts.width)
         for incident in reversed(self.incidents):
-            if incident.closed_at is not None:
-                if not isinstance(incident.outcome, Change) or onset.time - incident.closed_at > settling:
-                    continue
+            lasting = isinstance(incident.outcome, Change)
+            if incident.closed_at is not None and (not lasting or onset.time - incident.closed_at > settling):
+                continue
             if abs(onset.time - incident.onset.time) <= reach and incident.rising.get(feature, rising) == rising:
                 return incident
             if any(incident.rising.get(each) == rising for each in kin):
@@ -206,7 +211,7 @@ class Alerts(NamedTuple):
 
     def _raise(self, incident: Incident) -> Alert:
         subject, reasons = _ordered(self._firing_reasons(incident))
-        times = self.recent.moment(self.monitor.now), self.recent.moment(incident.onset.time)
+        times = self.recent.calendar.moment(self.monitor.now), self.recent.calendar.moment(incident.onset.time)
         incident.alert = Alert(self.monitor.row, incident.onset.row, subject, reasons, *times)
         return incident.alert
 
@@ -247,7 +252,9 @@ class Alerts(NamedTuple):
         monitor, width = self.monitor, self.counts.width
         half = max(self._settling(incident.onset) // 2, width)
         incident.review_at = -(-(monitor.now + half) // width) * width
-        confirmed = []
+        if monitor.row == incident.reviewed_row:
+            return []
+        incident.reviewed_row, confirmed = monitor.row, []
         for feature in list(incident.first_rows):
             line = monitor.line(feature)
             record, earlier = monitor.lines[line], incident.reviewed.get(feature)
@@ -266,10 +273,8 @@ class Alerts(NamedTuple):
         if incident.closed_at is None:
             subject, reasons = _ordered(self._firing_reasons(incident))
             row, time, line = incident.onset
-            change = Change(
-                row, self.last_row, "abrupt", row, row, bits_per_row(reasons), reasons, self.recent.moment(time),
-                None if line == ABSENT else line, subject,
-            )  # fmt: skip
+            origin = self.recent.calendar.moment(time), None if line == ABSENT else line
+            change = Change(row, self.last_row, "abrupt", row, row, bits_per_row(reasons), reasons, *origin, subject)
             # A weekend cannot be told from a change of volume before the week has been learnt.
             told = subject == "mix" or monitor.baseline.span >= 2 * WEEK - width
             news = [self._raise(incident)] if told and incident.alert is None else []
@@ -287,7 +292,7 @@ class Alerts(NamedTuple):
             return None
         subject, reasons = _ordered(incident.passed)
         start, end = incident.onset, max(incident.end, incident.onset)
-        times = self.recent.moment(start.time), self.recent.moment(end.time)
+        times = self.recent.calendar.moment(start.time), self.recent.calendar.moment(end.time)
         line = None if start.line == ABSENT else start.line
         return Episode(start.row, end.row, self.last_row, bits_per_row(reasons), reasons, *times, line, subject)
 
@@ -295,7 +300,9 @@ class Alerts(NamedTuple):
         incident.closed_at, incident.outcome, incident.passed = self.monitor.now, outcome, []
         if incident.alert is None:
             return []
-        incident.alert = replace(incident.alert, status="resolved", end_time=self.recent.moment(self.monitor.now))
+        incident.alert = replace(
+            incident.alert, status="resolved", end_time=self.recent.calendar.moment(self.monitor.now)
+        )
         return [incident.alert] if outcome is None else [incident.alert, outcome]
 
 
@@ -303,7 +310,7 @@ def _ordered(reasons: list[Reason]) -> tuple[str, tuple[Reason, ...]]:
     """The subject, and the reasons by weight. The volume comes first unless an itemset accounts for it."""
     volume = [reason for reason in reasons if not reason.items]
     mix = sorted((each for each in reasons if each.items), key=lambda each: (-round(each.bits, 2), len(each.items)))
-    mix = mix[: MOST_REASONS - 1]
+    mix = mix[: MOST_ITEMSETS - 1]
     if volume and not any(explains_volume(reason, volume[0]) for reason in mix):
         return "volume", (volume[0], *mix)
     return "mix", (*mix, *volume[:1])

@@ -7,9 +7,9 @@ from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.constants import ENOUGH_BINS
 from krimpstream.detectors.calibrated.timed.clock import DAY, WEEK, Phase, tick_of
 from krimpstream.detectors.calibrated.timed.counts import Counts
-from krimpstream.detectors.calibrated.timed.evidence import Matrix, measure_dispersions
+from krimpstream.detectors.calibrated.timed.evidence import TINY, Matrix, measure_dispersions
 from krimpstream.detectors.calibrated.timed.patterns import VOLUME
-from krimpstream.detectors.calibrated.timed.usual import Fit, Model, levels
+from krimpstream.detectors.calibrated.timed.usual import Fit, Model
 
 
 def settling_time(width: int, age: int) -> int:
@@ -27,7 +27,7 @@ class Baseline:
     _stored = "features levels dispersions prices cycles span rare_level tick_shares tick_dispersion"
 
     def __init__(self, model: Model, counts: Counts, changed: list[int]) -> None:
-        """`changed` are the features whose changes the monitor has told. Others' recent steps are left for it to tell."""
+        """The monitor has told changes of the features `changed`. Others' recent steps are left for it to tell."""
         table = model.table
         self.span = int(table.edges[-1] - table.edges[0])
         recent = min(max(WEEK, 4 * settling_time(table.width, self.span)), self.span // 2)
@@ -46,7 +46,9 @@ class Baseline:
         self.dispersions = np.concatenate(lines).astype(np.float32)  # the last line is for features not in the model
         self.prices = np.concatenate([[2], model.prices, [model.prices.max(initial=2)]]).astype(np.float32)
         # A pattern is not tested before it has been followed through the cycles.
-        young = len(table.rows) - table.followed_from < min(len(table.rows) // 2, max(2 * WEEK // table.width, ENOUGH_BINS))
+        young = len(table.rows) - table.followed_from < min(
+            len(table.rows) // 2, max(2 * WEEK // table.width, ENOUGH_BINS)
+        )
         self.prices[1:-1][young] = np.inf
         self.rare_level = (int(np.delete(counts.totals, table.features).max(initial=0)) + 2.0) / int(table.rows.sum())
         self.cycles: list[tuple[Phase, Ints, Matrix]] = []
@@ -78,7 +80,7 @@ class Baseline:
         return expected
 
     def _ticks(self, counts: Counts) -> tuple[Floats, float]:
-        """How the rows of a bin are shared among its ticks, for days by weekday, and the dispersion of a tick's rows."""
+        """How a bin's rows are shared among its ticks, for days by weekday, and the dispersion of a tick's rows."""
         ticks = counts.width // tick_of(counts.width)
         first, rows = counts.latest_ticks()
         by_bin = rows.reshape(-1, ticks)
@@ -94,5 +96,7 @@ class Baseline:
 def _latest_levels(fit: Fit, settled: Ints) -> Floats:
     """The levels at the last bin, leaving out what has come of each line's steps from its `settled` bin on."""
     young = np.arange(fit.steps.shape[1]) >= settled[:, None]
-    passing = fit.episodes | np.logical_or.accumulate(fit.steps & young, axis=1)
-    return levels(fit.counts, fit.seasonal, fit.steps & ~young, passing)[:, -1].astype(np.float64)
+    usual = ~(fit.episodes | np.logical_or.accumulate(fit.steps & young, axis=1))
+    usual[:, :-1] &= ~np.logical_or.accumulate((fit.steps & ~young)[:, :0:-1], axis=1)[:, ::-1]
+    count, exposure = (each.sum(axis=1, dtype=np.float64, where=usual) for each in (fit.counts, fit.seasonal))
+    return (count + 0.5) / (exposure + TINY) * (exposure > 0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from krimpstream._utils.arrays import Flags, Ints
 from krimpstream._utils.storable import storable
+from krimpstream.detectors.calibrated.constants import ENOUGH_BINS, KEPT_ALERTS
 from krimpstream.detectors.origins import ABSENT, SECOND
 
 MINUTE = 60 * SECOND
@@ -49,6 +50,41 @@ class Phase(NamedTuple):
         return years.astype(np.int64), into // self.slot
 
 
+@storable("timed-calendar")
+class Calendar(NamedTuple):
+    """From the row `rows[i]` on, at `starts[i]` on the clock, the clock is `shifts[i]` ahead of the rows' times.
+
+    It has one entry, and another for each place where the times went back for good, as in two files put end to end.
+    """
+
+    rows: Ints
+    starts: Ints
+    shifts: Ints
+    zone: int | None  # the offset from UTC that the clock keeps, if the times have zones
+    lag: int = 0  # what puts the clock back on the rows' own weekday and hour
+
+    @classmethod
+    def starting(cls, zone: int | None) -> "Calendar":
+        return cls(np.array([ABSENT]), np.array([ABSENT]), np.array([MONDAY + (zone or 0)]), zone)
+
+    @property
+    def shift(self) -> int:
+        return int(self.shifts[-1])
+
+    def set_back(self, row: int, time: int, by: int) -> "Calendar":
+        """Go on at `time` from this row, which is `by` behind that."""
+        entries = np.column_stack([self[:3], [row, time, self.shift + by]])[:, -KEPT_ALERTS:]
+        return Calendar(entries[0], entries[1], entries[2], self.zone, self.lag + -by % WEEK)
+
+    def on_clock(self, times: Ints, first_row: int) -> Ints:
+        entries = np.searchsorted(self.rows[1:], first_row + np.arange(len(times)), "right")
+        return np.where(times == ABSENT, ABSENT, times + self.shifts[entries])
+
+    def moment(self, time: int) -> datetime:
+        own = int(time - self.shifts[np.searchsorted(self.starts[1:], time, "right")])
+        return np.clip(np.datetime64(own, "us"), np.datetime64(datetime.min), np.datetime64(datetime.max)).item()
+
+
 def phases(width: int, span: int) -> list[Phase]:
     """The phases that bins of this width can show in a stream this long. Coarse ones come first in each cycle."""
     slots = {"day": (HOUR, 10 * MINUTE), "week": (DAY, HOUR, 10 * MINUTE), "year": (-(-YEAR // 12), WEEK, DAY)}
@@ -71,6 +107,23 @@ def steadied(times: Ints, now: int) -> Ints:
     """
     following = np.where(times[1:] == ABSENT, times[:-1], times[1:])
     return np.maximum.accumulate(np.maximum(np.minimum(times[:-1], following), now))
+
+
+def runs_behind(times: Ints, clock: Ints) -> list[list[int]]:
+    """The start and stop of each run of rows over a day behind the clock. A row without a time continues a run."""
+    behind = (times != ABSENT) & (times < np.maximum(clock, ABSENT + DAY) - DAY)
+    behind = behind[np.maximum.accumulate(np.where(times == ABSENT, 0, np.arange(len(times))))]
+    return np.flatnonzero(np.diff(behind, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
+def tells_time(times: Ints) -> bool:
+    """Whether a whole stream's times can serve as its clock: there are several, and they are not in random order."""
+    times = times[times != ABSENT]
+    return len(np.unique(times, return_counts=True)[0]) >= ENOUGH_BINS // 4 and in_order(times)
+
+
+def in_order(times: Ints) -> bool:
+    return bool(4 * np.count_nonzero(np.diff(times[times != ABSENT]) < -HOUR) < len(times))
 
 
 def in_clock_change(wall: Ints) -> Flags:

@@ -157,9 +157,10 @@ class Counts:
     def drop_features(self, features: Ints) -> None:
         self._rewrite(entries[:, ~np.isin(entries[1], features)] for entries in self._entries())
 
-    def followed(self) -> Ints:
-        """The commonest features, patterns first, as many as a table has room for."""
-        room = min(MOST_FEATURES, MOST_FEATURES * MOST_BINS // 4 // max(len(self), 1))
+    def followed(self, thorough: bool) -> Ints:
+        """The commonest features, patterns first. The table of a live refit has less room, since there are many."""
+        cells = MOST_FEATURES * MOST_BINS // (4 if thorough else ENOUGH_BINS)
+        room = min(max(cells // max(len(self), 1), MOST_FEATURES // 4), MOST_FEATURES)
         order = np.argsort(-self.totals, kind="stable")
         # Those tied with the first one left out go too, since their codes depend on the order of rows.
         return np.flatnonzero(self.totals > max(2, self.totals[order[room]] if room < len(order) else 0))
@@ -167,7 +168,8 @@ class Counts:
     def wall(self, times: Ints) -> Ints:
         """The times with daylight saving, as the last bin before each had it."""
         earlier = np.maximum(np.searchsorted(self.bins[_BIN], times // self.width) - 1, 0)
-        return times + self.bins[_OFFSET, earlier] * (self.width < DAY)
+        unit = 1 if self.width < DAY else self.width
+        return times + (self.bins[_OFFSET, earlier] + unit // 2) // unit * unit
 
     def between(self, feature: int, start: int, stop: int) -> tuple[int, int, int]:
         """Of the whole bins that these times touch: the count of a feature, the rows, and the time they take."""
@@ -178,7 +180,7 @@ class Counts:
             count = sum(int(n[(bins >= first) & (bins <= last) & (kinds == feature)].sum()) for bins, kinds, n in parts)
         return count, rows, (last + 1 - first) * self.width
 
-    def table(self, pattern_rows: Ints, zoned: bool) -> Table:
+    def table(self, pattern_rows: Ints, zoned: bool, thorough: bool) -> Table:
         """All bins up to now. `pattern_rows` has the first row in which each pattern was counted."""
         numbers, width = self.bins[_BIN], self.width
         gaps = _gaps(np.append(numbers, stop := self.now // width + 1), width)
@@ -193,7 +195,7 @@ class Counts:
         lengths[-1] *= bool(self.aligned_to % width == 0 and not gaps[-1]) or lengths[-1] > 1
         if width <= HOUR and not zoned:
             lengths[in_clock_change(wall)] = 0
-        features = self.followed()
+        features = self.followed(thorough)
         first_rows = np.append(self.bins[_ROW], self.stop)[following]
         since = np.where(features < MOST_PATTERNS, pattern_rows[np.minimum(features, MOST_PATTERNS - 1)], 0)
         followed_from = np.searchsorted(first_rows, since)

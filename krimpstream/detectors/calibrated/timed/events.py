@@ -196,6 +196,8 @@ def _with_ramps(steps: list[Event]) -> list[Event]:
             return [ramp]
         if len(steps) == 1:
             return steps
+        if len(steps) == 2 and steps[1].start == steps[0].start + 1:  # one step, inside the bin between them
+            return [max((replace(ramp, start=each.start, stop=each.start) for each in steps), key=lambda one: one.nats)]
     cut = turns[0] if turns else 1 + int(np.argmax(np.diff([step.start for step in steps])))
     left, right = _with_ramps(steps[:cut]), _with_ramps(steps[cut:])
     if left[-1].stop < right[0].start:

@@ -9,18 +9,22 @@ import numpy as np
 
 from krimpstream._utils.arrays import Floats
 from krimpstream._utils.storable import storable
-from krimpstream.detectors.calibrated.constants import MOST_PATTERNS, MOST_REASONS
+from krimpstream.detectors.calibrated.constants import ENOUGH_BINS, MOST_ITEMSETS, MOST_PATTERNS, TABLE_ROWS
 from krimpstream.detectors.calibrated.timed.alerts import Incident
-from krimpstream.detectors.calibrated.timed.clock import DAY, PERIODS
+from krimpstream.detectors.calibrated.timed.bundles import reasons_of
+from krimpstream.detectors.calibrated.timed.clock import DAY, HOUR, MINUTE, PERIODS, WEEK, Calendar
+from krimpstream.detectors.calibrated.timed.counts import Counts
 from krimpstream.detectors.calibrated.timed.events import Event
 from krimpstream.detectors.calibrated.timed.patterns import VOLUME
 from krimpstream.detectors.calibrated.timed.reasons import bits_per_row
 from krimpstream.detectors.calibrated.timed.recent import Place, Recent
 from krimpstream.detectors.calibrated.timed.story import Group, Story
 from krimpstream.detectors.calibrated.timed.usual import Model, levels
-from krimpstream.detectors.origins import ABSENT
+from krimpstream.detectors.origins import ABSENT, SECOND
 from krimpstream.detectors.results import Change, Cycle, Episode
 from krimpstream.transactions import Item
+
+_UNITS = ((DAY, "days"), (HOUR, "hours"), (MINUTE, "minutes"), (SECOND, "seconds"))
 
 
 @storable("timed-finding")
@@ -44,13 +48,15 @@ def told(group: Group, story: Story, incidents: list[Incident]) -> Told:
 
 def _episode(group: Group, events: list[Event], story: Story, live: list[Incident]) -> Episode:
     table, subject = story.table, _subject(story.feature(events[0]))
+    reasons = reasons_of(events, story)
     for each in live:
         same_end = each.end is not None and abs(each.end.time - table.edges[group.stop]) <= table.width < DAY
         if same_end and isinstance(each.outcome, Episode) and each.outcome.subject == subject:
-            return each.outcome
-    reasons = tuple(story.reason(event) for event in events[:MOST_REASONS])
+            exact = each.outcome
+            if all(len(range(*reason.span or (0, 0))) >= ENOUGH_BINS or not reason.items for reason in exact.reasons):
+                return exact
     start, end = story.place(group.start), story.place(group.stop)
-    start_time, end_time = (story.recent.moment(table.edges[index]) for index in (group.start, group.stop))
+    start_time, end_time = (story.recent.calendar.moment(table.edges[index]) for index in (group.start, group.stop))
     size, last_row = bits_per_row(reasons), int(table.first_rows[-1]) - 1
     return Episode(start.row, end.row, last_row, size, reasons, start_time, end_time, _line(start), subject)
 
@@ -72,7 +78,7 @@ def _change(group: Group, events: list[Event], story: Story, live: list[Incident
         detected_at = min(
             [detected_at, *(each.outcome.detected_at for each in live if isinstance(each.outcome, Change))]
         )
-    reasons = tuple(story.reason(event) for event in events[:MOST_REASONS])
+    reasons = reasons_of(events, story)
     return Change(
         row=place.row,
         detected_at=detected_at,
@@ -81,7 +87,7 @@ def _change(group: Group, events: list[Event], story: Story, live: list[Incident
         end=end,
         bits_per_row=bits_per_row(reasons),
         reasons=reasons,
-        time=recent.moment(place.time),
+        time=recent.calendar.moment(place.time),
         line=_line(place),
         subject=_subject(feature),
         ongoing=bool(start < end and table.edges[-1] - table.edges[group.stop] < story.settling),
@@ -110,9 +116,38 @@ def cycles_of(model: Model, recent: Recent) -> list[Cycle]:
         if lines or any(model.volume.profiles[phase].nats[0] for phase in phases):
             lines.sort(key=lambda line: (-round(nats.item(line), 2), recent.name(features.item(line))))
             cycles.append(
-                Cycle(period, tuple(item for line in lines[:MOST_REASONS] for item in recent.items(features[line])))
+                Cycle(period, tuple(item for line in lines[:MOST_ITEMSETS] for item in recent.items(features[line])))
             )
     return cycles
+
+
+def notes(counts: Counts, calendar: Calendar, late_rows: int) -> list[str]:
+    """What limits the result."""
+    rows, span, said = counts.stop - counts.first_row, counts.now - counts.start, []
+    if rows < TABLE_ROWS // 4 or len(counts) < ENOUGH_BINS // 2:
+        said.append(
+            f"Too little data to tell what is usual (rows: {rows:,}; stretches of time with rows: {len(counts):,}). It "
+            f"takes at least {TABLE_ROWS // 4} rows at {ENOUGH_BINS // 2} different times; without the clock, the "
+            "order of the rows is enough."
+        )
+    if span + counts.width < 2 * WEEK - DAY:
+        cycle, days = ("day or its week", "2 and 14") if span < 2 * DAY and counts.width < DAY else ("week", "14")
+        unit, name = next(each for each in _UNITS if span >= 2 * each[0] or each[0] == SECOND)
+        said.append(
+            f"The stream is too short to learn its {cycle}: it covers {span / unit:.3g} {name}, and that takes {days} "
+            "days. What repeats may be reported as news, and only large changes of volume are reported."
+        )
+    if len(calendar.rows) > 1:
+        where = ", ".join(f"{row:,}" for row in calendar.rows[1:4].tolist()) + ", ..." * (len(calendar.rows) > 4)
+        said.append(
+            f"The times go back for good at row {where}. The rows were taken in their order, with no gap there."
+        )
+    if late_rows > rows // ENOUGH_BINS:
+        said.append(
+            f"{late_rows:,} rows came after rows with later times, and were counted when they came. "
+            "Sort the rows by time."
+        )
+    return said
 
 
 class Expected:
@@ -120,7 +155,7 @@ class Expected:
 
     def __init__(self, story: Story, recent: Recent) -> None:
         self.model, table = story.model, story.table
-        self.edges, self.rows = (table.edges - recent.shift).astype("datetime64[us]"), table.rows
+        self.edges, self.rows = (table.edges - recent.calendar.shift).astype("datetime64[us]"), table.rows
         self.line_of = {items: line for line, items in enumerate(recent.itemsets(table.features))}
         self.ramps = [
             event for group in story.groups for event in group.events if event.lasting and event.start < event.stop

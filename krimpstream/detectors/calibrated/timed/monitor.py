@@ -8,7 +8,7 @@ from krimpstream._utils.arrays import Ints, grown
 from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.constants import CHUNK_CELLS, ENOUGH_BINS, MOST_BINS, MOST_FEATURES
 from krimpstream.detectors.calibrated.timed.baseline import Baseline
-from krimpstream.detectors.calibrated.timed.clock import HOUR, in_clock_change, tick_of
+from krimpstream.detectors.calibrated.timed.clock import HOUR, WEEK, in_clock_change, tick_of
 from krimpstream.detectors.calibrated.timed.counts import Counts
 from krimpstream.detectors.calibrated.timed.cusum import LINE, RETURN, STATE, TEST, TICK, UNSEEN, Records, run_ticks
 from krimpstream.detectors.calibrated.timed.patterns import VOLUME
@@ -105,17 +105,15 @@ class Monitor:
         strangers = int(np.count_nonzero(self.line_of[rows.codes] < 0))
         self._reserve(min(int(state["lines"]) + strangers, int(state["fitted"]) + MOST_FEATURES))
         row_ticks, last = times // tick, now // tick
-        per_bin = counts.width // tick
+        per_bin, longest = counts.width // tick, min(2 * MOST_BINS, max(WEEK, ENOUGH_BINS * counts.width) // tick)
         while True:
             # A long silence is tested for so long only, so that a gap of years costs nothing.
             taken = int(np.searchsorted(row_ticks, self.tick, "right"))
             self.quiet_since = int(row_ticks[taken - 1]) if taken else self.quiet_since
-            if self.tick >= self.quiet_since + 2 * MOST_BINS:
+            if self.tick >= self.quiet_since + longest:
                 self.tick = self.quiet_since = int(row_ticks[taken]) if taken < len(row_ticks) else last
-                self.quiet_since -= 2 * MOST_BINS * (taken == len(row_ticks))
-            room = min(
-                max(CHUNK_CELLS // int(state["fitted"]), 1) * per_bin, self.quiet_since + 2 * MOST_BINS - self.tick
-            )
+                self.quiet_since -= longest * (taken == len(row_ticks))
+            room = min(max(CHUNK_CELLS // int(state["fitted"]), 1) * per_bin, self.quiet_since + longest - self.tick)
             numbers = np.arange(self.tick, min(last, self.tick + room) + 1)
             bins = numbers // per_bin
             wall = counts.wall(np.arange(bins[0], bins[-1] + 1) * counts.width)

@@ -41,6 +41,10 @@ class Patterns:
             return [] if feature == VOLUME else [int(feature) - MOST_PATTERNS]
         return self.members.codes[self.members.offsets[feature] : self.members.offsets[feature + 1]].tolist()
 
+    def holding(self, code: int) -> list[int]:
+        """The patterns with this item."""
+        return self.members.row_of_each_code()[self.members.codes == code].tolist()
+
     def features(self, rows: FlatRows) -> FlatRows:
         """The features that each row holds."""
         members, size = self.members, max(int(rows.codes.max(initial=0)), int(self.members.codes.max(initial=0))) + 1

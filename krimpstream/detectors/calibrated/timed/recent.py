@@ -1,6 +1,5 @@
 """The latest rows with their times and lines, and the row at which an event began among them."""
 
-from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.columns import itemset_flags
 from krimpstream.detectors.calibrated.constants import MOST_PATTERNS, SAMPLE_ROWS
 from krimpstream.detectors.calibrated.history import History
+from krimpstream.detectors.calibrated.timed.clock import Calendar
 from krimpstream.detectors.calibrated.timed.patterns import Patterns
 from krimpstream.detectors.origins import ABSENT, RecentValues
 from krimpstream.transactions import Item, Vocabulary
@@ -35,12 +35,12 @@ class Place(NamedTuple):
 
 
 class Recent(NamedTuple):
-    """`shift` turns the rows' own times into those of the engine's clock."""
+    """A view of the rows that are still held."""
 
     history: History
     patterns: Patterns
     origins: Origins
-    shift: int
+    calendar: Calendar
     stop: int  # no row from here on is looked at
 
     def items(self, feature: int) -> frozenset[Item]:
@@ -53,11 +53,6 @@ class Recent(NamedTuple):
 
     def name(self, feature: int) -> str:
         return repr(sorted(map(repr, self.items(feature))))
-
-    def moment(self, time: int) -> datetime:
-        return np.clip(
-            np.datetime64(int(time - self.shift), "us"), np.datetime64(datetime.min), np.datetime64(datetime.max)
-        ).item()
 
     def place(self, row: int, time: int) -> Place:
         line = self.origins.lines.get(row) if row >= self.stop - SAMPLE_ROWS else None
@@ -77,7 +72,7 @@ class Recent(NamedTuple):
         It is never between two rows that share a time. If the rows around are no longer held, the rough one stays.
         """
         start, rows = self.sample()
-        times = np.maximum.accumulate(self.origins.times.get_many(start, self.stop)) + self.shift
+        times = np.maximum.accumulate(self.calendar.on_clock(self.origins.times.get_many(start, self.stop), start))
         near = np.flatnonzero((np.diff(times, prepend=times[:1]) > 0) & (np.abs(times - rough.time) <= reach))
         if rough.row <= start or not len(near):
             return rough

@@ -17,6 +17,7 @@ from krimpstream.detectors.calibrated.timed.reasons import counted_reason, expla
 from krimpstream.detectors.calibrated.timed.recent import Place, Recent
 from krimpstream.detectors.calibrated.timed.usual import Model
 from krimpstream.detectors.results import Reason
+from krimpstream.transactions import Item
 
 
 @dataclass
@@ -62,14 +63,15 @@ class Story:
         """The first row in or after a bin."""
         return Place(*(int(each[index]) for each in (self.table.first_rows, self.table.times, self.table.lines)))
 
-    def reason(self, event: Event) -> Reason:
+    def reason(self, event: Event, items: frozenset[Item] | None = None) -> Reason:
         """The counts of all rows at the new level, episodes included, against the usual level."""
         span = self.table.first_rows[list(self.bins(event, *event.after))].tolist()
         count, exposure = event.series.whole(*event.after)
         expected = exposure * event.sums[2] / (event.sums[3] + TINY)
-        if self.feature(event) == VOLUME:  # bins that were not judged still hold rows
+        items = items or self.recent.items(self.feature(event))
+        if not items:  # bins that were not judged still hold rows
             expected, count = expected + span[1] - span[0] - count, span[1] - span[0]
-        return counted_reason(self.recent.items(self.feature(event)), tuple(span), round(count), expected, event.nats)
+        return counted_reason(items, tuple(span), round(count), expected, event.nats)
 
     def telling(self, group: Group) -> list[Event]:
         """A group's events by weight, without the patterns that only repeat a weightier event's items."""
@@ -102,9 +104,10 @@ class Story:
         if self.feature(event) == VOLUME:
             unseen = self.table.edges[-1] - self.table.edges[0] < 2 * WEEK
             factors = [UNSEEN_CYCLE_RATIO, 1 / UNSEEN_CYCLE_RATIO] * bool(unseen)
-        elif min(self._rows(event, *event.after), self._rows(event, *event.before)) < ENOUGH_BINS:
-            return False
         else:
+            counted = event.series.bins[event.start] >= self.table.followed_from[event.series.line]
+            if not counted or min(self._rows(event, *event.after), self._rows(event, *event.before)) < ENOUGH_BINS:
+                return False
             factors = [1 / self._volume_ratio(event), *self._member_ratios(event)]
         if not event.lasting and self.table.width < DAY:
             factors += self._timing_ratios(event)
