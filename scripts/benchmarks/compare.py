@@ -57,10 +57,10 @@ class Build:
     def job(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         return self.worker.submit(function, *arguments, **options).result()
 
-    def command(self, *arguments: object, cache: str | None = None) -> Run:
+    def command(self, *arguments: object) -> Run:
         """A whole process of `krimpstream`. Its parent stays small, as a child inherits its parent's peak memory."""
         command = [sys.executable, "-m", "krimpstream", *map(str, arguments)]
-        variables = {**os.environ, "PYTHONPATH": str(self.root), "NUMBA_CACHE_DIR": cache or self.cache}
+        variables = {**os.environ, "PYTHONPATH": str(self.root), "NUMBA_CACHE_DIR": self.cache}
         with tempfile.TemporaryFile("w+") as messages:
             started = time.perf_counter()
             process = subprocess.Popen(command, cwd=self.root, env=variables, stdout=messages, stderr=messages)
@@ -85,8 +85,8 @@ def take_turns(*jobs: Callable[[], Run], seconds: float) -> list[Run]:
 def startup(old: Build, new: Build, scratch: Path) -> Lines:
     yield [f"`detect` on {RELEASE}'s shop.csv, whole process", RELEASE, "now", "times as fast", "target"]
     shop = old.root / "datasets" / "shop.csv"
-    jobs = [partial(build.command, "detect", shop, cache=tempfile.mkdtemp(dir=scratch)) for build in (old, new)]
-    for label, seconds, target in ("empty cache", 0, 2.5), ("warm", 12, 1.4):
+    jobs = [partial(build.command, "detect", shop) for build in (old, new)]
+    for label, seconds, target in ("empty cache", 0, 2.5), ("warm", 10, 1.4):
         before, after = take_turns(*jobs, seconds=seconds)
         yield [label, _seconds(before), _seconds(after), *_ratio(before.seconds / after.seconds, target)]
 
@@ -99,7 +99,7 @@ def krimp(old: Build, new: Build, scratch: Path) -> Lines:
         for build in old, new:
             build.job(_krimp, job[1], candidates, 0.1)  # compiles
         jobs = [partial(build.job, *job, threads) for build, threads in ((old, 1), (new, 1), (new, 2))]
-        before, after, threaded = take_turns(*jobs, seconds=3)
+        before, after, threaded = take_turns(*jobs, seconds=2)
         if threaded.value != after.value:
             sys.exit(f"{name}: {after.value} bits on one thread, but {threaded.value} on two")
         ratios.append(before.seconds / after.seconds)
@@ -121,7 +121,7 @@ def logs(old: Build, new: Build, scratch: Path) -> Lines:
             build.job(_read, old.root / "datasets" / "server.log")  # imports
         before = old.job(_read, path)
         jobs = [_read, _drain3] if find_spec("drain3") else [_read]
-        after, *drain3 = take_turns(*(partial(new.job, job, path) for job in jobs), seconds=5)
+        after, *drain3 = take_turns(*(partial(new.job, job, path) for job in jobs), seconds=3)
         cells = [_seconds(drain3[0]), *_ratio(drain3[0].seconds / after.seconds, 1)] if drain3 else ["", "", ""]
         yield [name, _seconds(before), _seconds(after), *_ratio(before.seconds / after.seconds, 6), *cells]
 
@@ -131,7 +131,7 @@ def detector(old: Build, new: Build, scratch: Path) -> Lines:
     for stream in "still/retail", "still/adult":
         jobs = [partial(build.job, job, stream) for build, job in ((old, _detect), (new, _detect), (new, _count))]
         take_turns(*jobs, seconds=0)  # compiles
-        before, after, counter = take_turns(*jobs, seconds=5)
+        before, after, counter = take_turns(*jobs, seconds=4)
         rates = [f"{run.value / run.seconds:,.0f}" for run in (before, after, counter)]
         yield [stream, *rates, *_ratio(counter.seconds / after.seconds, 1 / 3)]
 
@@ -254,6 +254,7 @@ def _stream(name: str) -> tuple[list[list[Any]], Any]:
     return rows, ks.Transactions(rows)
 
 
+# In this order, since `startup` needs the caches empty.
 SECTIONS = {section.__name__: section for section in (startup, krimp, logs, detector, memory)}
 
 
@@ -283,8 +284,9 @@ def main() -> None:
         release = arguments.release.resolve() if arguments.release else unpacked_release(scratch / RELEASE)
         old, new = Build(release, scratch), Build(ROOT, scratch)
         with old.worker, new.worker:
-            for name in arguments.sections or SECTIONS:
-                print_table(SECTIONS[name](old, new, scratch))
+            for name, section in SECTIONS.items():
+                if name in (arguments.sections or SECTIONS):
+                    print_table(section(old, new, scratch))
 
 
 def print_table(lines: Lines) -> None:

@@ -2,7 +2,7 @@
 
     KRIMPSTREAM_DATA=... python -m scripts.benchmarks.speed [SECTION...] [--only WORD] [--cpu-time]
 
-A column "× C++" says how many times faster we are.
+A column "× C++" says how many times as fast we are as its stated time, which is not from this run.
 Mining is compared with pyfim if that is installed (`pip install pyfim`).
 """
 
@@ -58,17 +58,18 @@ class Data:
 
 
 def krimp(data: Data) -> Lines:
-    yield ["data", "candidates", "total bits", "against C++", "one thread", "× C++", "all threads", "× C++", "peak MB"]
+    """Warm is from coded rows, with the kernels loaded. Whole is a process of `krimpstream compress` on the file."""
+    yield ["data", "candidates", "total bits", "against C++", "warm", "× C++", "whole", "× C++", "peak MB"]
     ratios = []
     for name, candidates, support, bits, seconds in baselines.KRIMP:
         if data.only in name:
-            options = {"candidates": candidates, "min_support": support}
-            one, many = (isolated(jobs.krimp, data.path(name), threads=each, **options) for each in (1, None))
-            if one.value != many.value:
-                sys.exit(f"{name}: {one.value} bits on one thread, but {many.value} on all")
-            ratios.append((seconds / one.seconds, seconds / many.seconds))
-            times = [_seconds(one), f"{ratios[-1][0]:.1f}", _seconds(many), f"{ratios[-1][1]:.1f}"]
-            yield [name, f"{candidates}, {support}", *_bits(one, bits), *times, f"{max(one.peak_mb, many.peak_mb):.0f}"]
+            warm = isolated(jobs.krimp, data.path(name), candidates=candidates, min_support=support)
+            path = Path(os.environ["KRIMPSTREAM_DATA"], "uci", f"{name}.dat")
+            flags = ["--format", "baskets", "--candidates", candidates, "--min-support", str(support)]
+            whole = min(_command_seconds(["compress", str(path), *flags]) for _ in range(2))
+            ratios.append((seconds / warm.seconds, seconds / whole))
+            times = [_seconds(warm), f"{ratios[-1][0]:.1f}", f"{whole:.2f} s", f"{ratios[-1][1]:.1f}"]
+            yield [name, f"{candidates}, {support}", *_bits(warm, bits), *times, f"{warm.peak_mb:.0f}"]
     if ratios:
         means = [f"{geometric_mean(column):.1f}" for column in zip(*ratios, strict=True)]
         yield ["geometric mean", "", "", "", "", means[0], "", means[1], ""]
@@ -155,9 +156,9 @@ def startup(data: Data) -> Lines:
             yield [f"krimpstream {label}", f"{first:.2f} s", f"{min(later):.2f} s"]
 
 
-def _command_seconds(arguments: list[str], cache: Path) -> float:
+def _command_seconds(arguments: list[str], cache: Path | None = None) -> float:
     clock = (lambda: sum(os.times()[2:4])) if os.environ.get("BENCHMARK_CPU_TIME") else time.perf_counter
-    started, environment = clock(), {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+    started, environment = clock(), {**os.environ, "NUMBA_CACHE_DIR": str(cache)} if cache else None
     subprocess.run([sys.executable, "-m", "krimpstream", *arguments], env=environment, check=True, capture_output=True)
     return clock() - started
 
@@ -183,7 +184,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)} (default: all)")
     parser.add_argument("--only", default="", metavar="WORD", help="only the lines whose data or method has this word")
-    parser.add_argument("--cpu-time", action="store_true", help="for a busy machine; threads then show no gain")
+    parser.add_argument("--cpu-time", action="store_true", help="for a busy machine")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - SECTIONS.keys():
         parser.error(f"there is no section {min(unknown)}")
