@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
-from krimpstream._utils.arrays import Codes, Words
+from krimpstream._utils.arrays import Codes, Flags, Words
 
 LANES = 8  # words in a block
 HALF_LANES = 16  # 32-bit halves in a block
@@ -23,6 +23,7 @@ Block = NewType("Block", object)
 
 _WORDS = ir.VectorType(ir.IntType(64), LANES)
 _HALVES = ir.VectorType(ir.IntType(32), HALF_LANES)
+_BYTES = ir.VectorType(ir.IntType(8), 64)
 
 
 class _BlockType(numba.types.Type):
@@ -77,6 +78,11 @@ def _both(typing_context: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
+def _differing(typing_context: Any, first: Any, second: Any) -> Any:
+    return _BLOCK(_BLOCK, _BLOCK), lambda context, builder, signature, arguments: builder.xor(*arguments)
+
+
+@intrinsic
 def _nonzero_lanes(typing_context: Any, block: Any) -> Any:
     return numba.uint64(_BLOCK), lambda context, builder, _, arguments: _compare_to_zero(builder, "!=", arguments[0])
 
@@ -88,6 +94,17 @@ def _disjoint_lanes(typing_context: Any, halves: Any, start: Any, bits: Any) -> 
         return _compare_to_zero(builder, "==", builder.and_(loaded, _repeated(builder, arguments[2], _HALVES)))
 
     return numba.uint64(halves, numba.int64, numba.uint32), generate
+
+
+@intrinsic
+def _take_flags(typing_context: Any, flags: Any, start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, _BYTES)
+        loaded = builder.load(address, align=1)
+        builder.store(_BYTES(None), address, align=1)
+        return _compare_to_zero(builder, "!=", loaded)
+
+    return numba.uint64(flags, numba.int64), generate
 
 
 @intrinsic
@@ -115,10 +132,13 @@ def _move(typing_context: Any, array: Any, source: Any, target: Any, count: Any)
 load = cast(Callable[[Words, int], Block], _load)
 store = cast(Callable[[NDArray[Any], int, Block], None], _store)
 both = cast(Callable[[Block, Block], Block], _both)  # bitwise and
+differing = cast(Callable[[Block, Block], Block], _differing)  # bitwise exclusive or
 # Bit i is set if word i is not zero.
 nonzero_lanes = cast(Callable[[Block], np.uint64], _nonzero_lanes)
 # Bit i is set if `halves[start + i] & bits` is zero.
 disjoint_lanes = cast(Callable[[NDArray[np.uint32], int, np.uint32], np.uint64], _disjoint_lanes)
+# Bit i is `flags[start + i]`. Clears those 64 flags.
+take_flags = cast(Callable[[Flags, int], np.uint64], _take_flags)
 # Word i is `codes[start + i] + addend`.
 widened = cast(Callable[[Codes, int, int], Block], _widened)
 # `array[target : target + count] = array[source : source + count]`, given as (array, source, target, count).

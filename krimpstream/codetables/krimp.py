@@ -51,7 +51,7 @@ def krimp(
         The budget of mined candidates. Past it, "all" and "closed" raise `LimitError`.
     threads
         How many threads may try candidates, or None for one a core, up to 8. The result does not depend on it.
-        More than one pays only on jobs of many seconds.
+        They help only while few candidates are accepted, as in the later part of a long job.
 
     Examples
     --------

@@ -77,6 +77,14 @@ def test_rows_that_fill_several_blocks_of_a_bitset():
     assert_is_naive_krimp(ks.krimp(rows, min_support=400), rows, naive.mine(rows, 400))
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_trials_in_bitsets_over_several_groups_of_weighted_rows(seed):
+    rng = random.Random(seed)
+    rows = [row for row in naive.random_rows(seed, rows=900, items=70, planted=6) for _ in range(rng.choice([1, 1, 6]))]
+    support = sorted(naive.mine(rows, len(rows) // 5).values())[-120:][0]
+    assert_is_naive_krimp(ks.krimp(rows, min_support=support), rows, naive.mine(rows, support))
+
+
 @pytest.mark.parametrize("count", [2, 3, 8])
 def test_threads_change_nothing(count, monkeypatch):
     rows = ks.Transactions(naive.random_rows(0, rows=3000, items=20, planted=8))

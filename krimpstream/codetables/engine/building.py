@@ -17,6 +17,7 @@ from krimpstream.transactions.vocabulary import Vocabulary
 _LEVELS = 24
 _CHEAP_WORDS = 1 << 15  # up to this many words a level, even rare items get bitsets
 _FIRST_PATTERNS = 1024
+_FIRST_SLOTS = 1 << 15
 _SLOT_GROWTH = 2  # untouched memory is free, and moving the slots is not
 _MOST_SLOTS = (1 << 32) - 1  # a row's place among them has 32 bits
 
@@ -38,7 +39,7 @@ def standard_cover(ranked: RankedRows, longest: int) -> Cover:
     finder = Index(rows, holders, free, np.packbits(occurs, axis=1, bitorder="little").view("<u8"))
     lists = Lists(
         rows=np.zeros(count, ROW),
-        slots=np.empty(_slots_needed(rows, HALF_LANES), np.uint32),
+        slots=np.empty(max(_slots_needed(rows, HALF_LANES), _FIRST_SLOTS), np.uint32),
         entry_bits=_entry_bits(table),
         rooms=np.zeros(count, np.int32),
         sketches=np.zeros(count, np.uint32),
@@ -65,6 +66,11 @@ def new_trial(finder: Index, table: Table) -> Trial:
         sums=np.zeros(entries, np.int64),
         changed=np.empty(entries + 1, np.uint32),
         changes=np.empty(entries, np.int64),
+        free=aligned_zeros((finder.holders.row_count * LANES,)),
+        held=np.zeros(finder.holders.row_count * 64, bool),
+        weights=np.empty((31, LANES // 2), np.uint64),
+        users=np.empty(LANES, np.uint64),
+        possible=np.empty(entries, np.uint32),
     )
 
 
@@ -76,6 +82,8 @@ def with_more_room(cover: Cover) -> Cover:
         entries=grown(table.entries, entries + _FIRST_PATTERNS),
         masks=grown(table.masks, entries + _FIRST_PATTERNS),
         priorities=grown(table.priorities, entries + _FIRST_PATTERNS),
+        order=grown(table.order, entries + _FIRST_PATTERNS),
+        signatures=grown(table.signatures, entries + _FIRST_PATTERNS),
         items=grown(table.items, 2 * items + finder.holders.row_count + LANES),
     )
     slots, needed = lists.slots, _slots_needed(finder.rows, used)
@@ -133,9 +141,12 @@ def _standard_table(ranked: RankedRows, room: int) -> Table:
     savings = np.arange(ranked.supports[0] + 1.0 if count else 1.0)
     savings[1:] = (savings[1:] + 1) * np.log2(savings[1:])
     # No row has the first slots, since a row's slots are read in blocks that may start before them.
-    totals = np.array([(count, count, HALF_LANES, occurrences, len(ranked.supports), 0)], TOTALS)
+    totals = np.array(
+        [(count, count, HALF_LANES, occurrences, len(ranked.supports), 0, np.log2(occurrences or 1))], TOTALS
+    )
     items = np.arange(2 * count + 4 * _FIRST_PATTERNS, dtype=np.int32)
-    return Table(entries, np.zeros(room, np.uint64), np.zeros(room, np.int64), items, totals, savings)
+    (masks, signatures), order = np.zeros((2, room), np.uint64), np.zeros(room, np.uint32)
+    return Table(entries, masks, np.zeros(room, np.int64), order, signatures, items, totals, savings)
 
 
 def _distinct_rows(rows: FlatRows) -> tuple[FlatRows, Codes]:

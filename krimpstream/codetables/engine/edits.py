@@ -1,14 +1,28 @@
 """Adding a pattern to the cover, and pruning those that it makes useless."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes, Ints, Words
-from krimpstream._utils.kernel import NONE, atomic_add, atomic_min, choose, inlined, kernel, prefetch, subkernel, wide
+from krimpstream._utils.kernel import (
+    NONE,
+    ONE,
+    atomic_add,
+    atomic_min,
+    choose,
+    inlined,
+    kernel,
+    prefetch,
+    subkernel,
+    wide,
+)
 from krimpstream._utils.simd import LANES, move
+from krimpstream.codetables.engine.bitwise import bitsets_pay, list_net_flips
 from krimpstream.codetables.engine.finding import TOP, find_rows, find_rows_inline
 from krimpstream.codetables.engine.layout import FLIP_ENTRY, Cover, Lists, Table, Trial
-from krimpstream.codetables.engine.trials import MIN_GAIN, gain, list_flips, precedes, stage, sum_flips
+from krimpstream.codetables.engine.trials import MIN_GAIN, gains, list_flips, precedes, stage, sum_flips
 from krimpstream.mining.tree import Batch
 
 FIRST_ROOM = 8  # slots of a row
@@ -52,12 +66,19 @@ def _try(cover: Cover, items: Codes, support: int, count: int, may_edit: bool) -
     if totals.entries == len(table.entries) or totals.items + len(items) + LANES > len(table.items):
         return False
     pattern, sign, waiting = stage(table, items, support), 1, 0
+    in_bitsets = bitsets_pay(table, count, len(trial.marks))
     while True:
-        steps, flips = list_flips(finder.rows, lists, table, trial, pattern, count, sign)
+        if in_bitsets:
+            steps, flips = 0, list_net_flips(finder.rows, lists, table, trial, pattern, count, sign)
+        else:
+            steps, flips = list_flips(finder.rows, lists, table, trial, pattern, count, sign)
         changed = sum_flips(table, trial, flips)
-        if gain(table, trial, changed) > sign * MIN_GAIN:
+        if gains(table, trial, changed, sign * MIN_GAIN):
             if not may_edit:
                 return False
+            if in_bitsets:  # an edit needs each row's flips
+                in_bitsets = False
+                continue
             holders = trial.rows[: find_rows(finder, items, TOP, trial)]
             _find_places(lists, table.priorities, holders, pattern, trial.places)
             if sign < 0:
@@ -67,7 +88,7 @@ def _try(cover: Cover, items: Codes, support: int, count: int, may_edit: bool) -
                 totals.items += len(items)
             else:
                 return False
-            totals.patterns += sign
+            _change_order(table, items, pattern, sign)
             _apply_flips(finder.free, lists, table, trial, steps)
             waiting = _change_usages(table, trial, changed, pattern, prune_set, waiting)
         if waiting == 0:
@@ -78,6 +99,7 @@ def _try(cover: Cover, items: Codes, support: int, count: int, may_edit: bool) -
         count = _keep_likely_users(
             trial.rows[: find_rows(finder, items, len(items) - 1, trial)], lists.sketches, pattern
         )
+        in_bitsets = bitsets_pay(table, count, len(trial.marks))
 
 
 @subkernel
@@ -141,6 +163,22 @@ def _find_places(lists: Lists, priorities: Ints, numbers: Codes, pattern: int, p
 
 
 @subkernel
+def _change_order(table: Table, items: Codes, pattern: int, sign: int) -> None:
+    """Insert the pattern in the table's order (sign 1), or take it out (sign -1)."""
+    totals, place = table.totals[0], 0
+    while place < totals.patterns and precedes(table.priorities, wide(table.order[np.uint64(place)]), pattern):
+        place += 1
+    source = place + (sign < 0)
+    move(table.order, source, source + sign, totals.patterns - source)
+    move(table.signatures, source, source + sign, totals.patterns - source)
+    totals.patterns += sign
+    if sign > 0:
+        table.order[place], table.signatures[place] = pattern, NONE
+        for item in items:
+            table.signatures[place] |= ONE << np.uint64(item & 63)
+
+
+@subkernel
 def _apply_flips(free: Words, lists: Lists, table: Table, trial: Trial, steps: int) -> None:
     """Change the rows' covers, and with them the free items: those for all rows in one word at a time."""
     start = word_start = 0
@@ -190,6 +228,7 @@ def _change_usages(table: Table, trial: Trial, changed: int, pattern: int, prune
             entry.in_prune_set = True
             prune_set[waiting] = number
             waiting += 1
+    totals.log_usage = math.log2(totals.usage)
     return waiting
 
 

@@ -59,6 +59,7 @@ TOTALS = np.dtype(
         ("usage", np.int64),
         ("used", np.int64),  # entries with any usage
         ("patterns", np.int64),  # now in the table
+        ("log_usage", np.float64),
     ],
     align=True,
 )
@@ -91,6 +92,8 @@ class Table(NamedTuple):
     entries: NDArray[Any]
     masks: Words
     priorities: Ints  # length, then support: the higher comes first in cover order
+    order: NDArray[np.uint32]  # the patterns now in the table, in cover order,
+    signatures: Words  # and for each a word with bit i % 64 set for each of its items i
     items: Codes
     totals: NDArray[Any]
     savings: Floats  # (usage + 1) * log2(usage), for every usage there can be
@@ -111,6 +114,11 @@ class Trial(NamedTuple):
     sums: Ints  # of each entry's flips; zero between trials
     changed: NDArray[np.uint32]  # the entries whose usage changes,
     changes: Ints  # and by how much
+    free: Words  # for a trial in bitsets: a block for each item,
+    held: Flags  # a flag for each item in each of 64 rows, clear between trials,
+    weights: Words  # half a block for each binary digit of the rows' weights,
+    users: Words  # the block of one pattern,
+    possible: NDArray[np.uint32]  # and the patterns that the rows may contain
 
 
 class Cover(NamedTuple):

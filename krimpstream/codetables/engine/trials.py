@@ -216,8 +216,8 @@ def _net_changes(trial: Trial, flips: Ints, count: int, start: int) -> int:
 
 
 @inlined
-def gain(table: Table, trial: Trial, changed: int) -> float:
-    """The bits that the listed changes save.
+def gains(table: Table, trial: Trial, changed: int, least: float) -> bool:
+    """Whether the listed changes save more than `least` bits.
 
     With U the total usage and K the number of entries in use, L(CT) + L(D|CT) is (U + K) log U, plus, for each entry
     in use, its standard bits less (usage + 1) log usage.
@@ -230,7 +230,12 @@ def gain(table: Table, trial: Trial, changed: int) -> float:
         bits -= enters * entry.standard_bits
         usage += change
         used += enters
-    return bits - growth(table.totals[0], usage, used)
+    totals = table.totals[0]
+    # Since log(1 + x) >= x / (1 + x), most trials are rejected without a logarithm.
+    least_growth = (usage + used) * totals.log_usage + usage * (
+        1 + (totals.used + used) / (totals.usage + usage)
+    ) / math.log(2.0)
+    return bits - least_growth > least - 1 and bits - growth(totals, usage, used) > least
 
 
 @subkernel
