@@ -62,11 +62,15 @@ def shuffled_records(start=0, stop=1200):
     return records
 
 
-def local_changes(**options):
+def live_changes(rows):
+    return ks.CalibratedStreamKrimp().update_many(rows)
+
+
+def local_changes(find=live_changes):
     changes = [
         {"key": key, "sequence": 10 * change.row, **change.to_dict()}
         for key, rows in STREAMS.items()
-        for change in ks.detect(rows, **options).changes
+        for change in find(rows)
     ]
     assert {change["key"] for change in changes} >= {"north", "south", None}
     return comparable(changes)
@@ -109,7 +113,8 @@ def run_query(spark, folder, **options):
 @pytest.mark.parametrize("options", [{}, {"method": "streamkrimp", "block_size": 20}], ids=str)
 def test_a_batch_equals_the_local_results_key_by_key(spark, options):
     frame = spark.createDataFrame(shuffled_records(), SCHEMA).repartition(2)
-    assert comparable(collected(detect_in_spark(frame, **options))) == local_changes(**options)
+    expected = local_changes(lambda rows: ks.detect(rows, **options).changes)
+    assert comparable(collected(detect_in_spark(frame, **options))) == expected
 
 
 def test_a_stream_goes_on_from_its_checkpoint(spark, tmp_path):
@@ -228,8 +233,9 @@ def test_the_manuals_kafka_recipe_survives_new_offsets_and_unparseable_messages(
     schema, start = "key binary, value binary, offset long, timestamp timestamp", datetime(2024, 1, 5, tzinfo=UTC)
     rows = shifting_rows(0, [1500, 1500])
     values = [json.dumps(row) for row in rows[:600]] + ["{not json"] * 300 + [json.dumps(row) for row in rows[600:]]
+    times = [start + row // 5 * SECOND for row in (*range(600), *[600] * 300, *range(600, len(rows)))]
     for part in (range(1000), range(1000, len(values))):  # the offsets start again from 0
-        batch = [(b"shop", values[n].encode(), n - part[0], start + n // 5 * SECOND) for n in part]
+        batch = [(b"shop", values[n].encode(), n - part[0], times[n]) for n in part]
         spark.createDataFrame(batch, schema).write.mode("append").parquet(str(tmp_path / "in"))
         names = {"ks": ks, "F": functions, "messages": spark.readStream.schema(schema).parquet(str(tmp_path / "in"))}
         exec(recipe, names)
@@ -239,7 +245,7 @@ def test_the_manuals_kafka_recipe_survives_new_offsets_and_unparseable_messages(
         assert query.recentProgress[0]["observedMetrics"]["messages"]["unparseable"] == 300 * (part[0] == 0)
     (change,) = spark.read.parquet(str(tmp_path / "out")).where("type = 'change'").collect()
     assert (change.key, change.late_rows) == ("shop", 0) and abs(change.row - 1500) < 3
-    assert change.time.astimezone(UTC) == start + (change.row + 300) // 5 * SECOND
+    assert change.time.astimezone(UTC) == times[change.row + 300]
 
 
 def test_rows_no_further_out_of_place_than_the_hold_are_all_placed():
