@@ -19,6 +19,7 @@ from krimpstream.detectors.calibrated.constants import (
     PLAIN_RISE,
     SEARCH_PERIOD,
     SEARCH_ROWS,
+    SHORTEST_RAMP,
     TABLE_ROWS,
     TEST_ROWS,
 )
@@ -256,7 +257,8 @@ class UntimedEngine:
             comparison = Comparison.of(before, after, monitor.dispersion, pending.itemsets)
         elif self._last is not None and start < self._last.change.end < end:
             start = self._last.change.end
-        comparison = comparison.searched()
+        if comparison.window > SHORTEST_RAMP:  # what is settled sooner is plain in single items
+            comparison = comparison.searched()
         evidence = explain(comparison, until)
         change = Change(
             row=(start + end + 1) // 2,

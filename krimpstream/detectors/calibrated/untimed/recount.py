@@ -56,7 +56,7 @@ class Recounts:
         known = _harmonic(evidence.before_rows, evidence.stop - evidence.start)
         if _harmonic(before.row_count, until - evidence.start) > 2 * known:
             after = monitor.rows(evidence.start, until)
-            fresh = explain(Comparison.of(before, after, monitor.dispersion, evidence.itemsets).searched(), until)
+            fresh = explain(Comparison.of(before, after, monitor.dispersion, evidence.itemsets), until)
             if fresh.itemsets:
                 return fresh
         return evidence.counted_to(until, monitor.rows(*sorted([evidence.stop, until])))
