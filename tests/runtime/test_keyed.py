@@ -90,17 +90,17 @@ def test_many_keys_take_less_memory_each_and_find_the_same(monkeypatch, timed):
     rows, keys = ks.Transactions(shifting_rows(0, [8000, 8000])), ["x", "y"] * 8000
     rows.times = np.datetime64("2024-01-01", "us") + np.arange(len(rows)).astype("m8[s]") if timed else None
     found, held = [], []
-    for many in (2, 2, 1):  # the first run loads the kernels
+    ks.detect_by_key(rows, keys)  # loads the kernels, which is slow while memory is traced
+    for many in (2, 1):
         monkeypatch.setattr(keyed, "_MANY_KEYS", many)
         tracemalloc.start()
         detector = ks.KeyedDetector(threads=1)
         found.append([detector.update_many(rows[at : at + 4000], keys[:4000]) for at in range(0, len(rows), 4000)])
-        detector.result()
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
         tracemalloc.stop()
-    assert found[1] == found[2] and sorted(key for part in found[2] for key, _ in part) == ["x", "y"]
-    assert held[1] - held[2] > 2 * 4096 * 7  # of a held row, 3 bytes of its offset and one for each of 4.6 items
+    assert found[0] == found[1] and sorted(key for part in found[1] for key, _ in part) == ["x", "y"]
+    assert held[0] - held[1] > 2 * 4096 * 7  # of a held row, 3 bytes of its offset and one for each of 4.6 items
 
 
 def test_the_key_silent_longest_is_forgotten():
