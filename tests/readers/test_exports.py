@@ -118,6 +118,11 @@ def test_quantities_on_every_item_or_on_some(cells, items):
     assert set(read("order,items\n" + joined(enumerate(f'"{cell}"' for cell in cells * 9))).vocabulary) == items
 
 
+def test_one_column_is_never_both_the_transaction_and_the_item():
+    rows = read(export("sku,colour", lambda k, n, item: [k, item]))
+    assert (rows.source.format, len(rows)) == ("table", sum(map(len, BASKETS)))
+
+
 def test_rows_know_their_invoice():
     rows = read(EXPORT)
     assert (rows._unit, rows[3:5]._ids.tolist()) == ("receipts", ["1004", "1005"])

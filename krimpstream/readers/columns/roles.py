@@ -202,7 +202,7 @@ def _find_long(sample: Sample, plan: Plan, *, insist: bool) -> bool:
     ):
         is_named = transaction or naming.is_named(found[0], naming.VISITOR)
         is_whole = is_named or _has_one_time(sample[found[0]], [sample[name] for name in plan.time])
-        if is_whole and found[1] not in transaction:
+        if is_whole and found[1] not in transaction and found[0] not in items:
             transaction, items = transaction or [found[0]], items or [found[1]]
     others = [name for name in free if name not in transaction and name not in items]
     if transaction and not items and not _flag_columns({name: free[name] for name in others}):
