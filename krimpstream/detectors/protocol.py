@@ -35,6 +35,16 @@ class Detector(ABC):
 
     A subclass stores its options under their own names, implements `_consume` and `_earliest_change`, and calls
     `_settle` for each change.
+
+    Examples
+    --------
+    >>> import krimpstream as ks
+    >>> detector = ks.CalibratedStreamKrimp()
+    >>> for row in [["tea"]] * 300 + [["tea", "jam"]] * 300:
+    ...     detector.update(row)
+    ...     if detector.drift_detected:
+    ...         print(detector.last_change.row)
+    300
     """
 
     method: ClassVar[str]

@@ -37,6 +37,14 @@ class Reason:
         How many of those rows hold the items, and how many would have as usual for those hours and days.
     bounds
         For numeric input, where `items` describes a region in words: its (low, high) in each dimension.
+
+    Examples
+    --------
+    >>> import krimpstream as ks
+    >>> (change,) = ks.detect([["tea"]] * 300 + [["tea", "jam"]] * 300).changes
+    >>> reason = change.reasons[0]
+    >>> reason.items, reason.before, reason.after, reason.span, reason.count
+    (frozenset({'jam'}), 0.0, 1.0, (300, 600), 300)
     """
 
     items: frozenset[Item]
@@ -79,6 +87,13 @@ class Change:
         From 1, by importance, over a result's changes and episodes together. 0 outside a result.
     ongoing
         Whether a gradual change was still under way at the last row.
+
+    Examples
+    --------
+    >>> import krimpstream as ks
+    >>> (change,) = ks.detect([["tea"]] * 300 + [["tea", "jam"]] * 300).changes
+    >>> change.row, change.kind, change.subject, change.rank
+    (300, 'abrupt', 'mix', 1)
     """
 
     row: int
@@ -104,6 +119,16 @@ class Episode:
     """Something that passed: after rows `start` to `end` (exclusive), all was as before. An outage has no rows.
 
     The other attributes are those of a `Change`; `line` is that of `start`.
+
+    Examples
+    --------
+    >>> import krimpstream as ks
+    >>> import numpy as np
+    >>> minutes = np.arange("2025-03-01", "2025-03-06", dtype="datetime64[m]")
+    >>> rows = [["error"] if 5040 <= row < 5160 else ["ok"] for row in range(len(minutes))]
+    >>> (episode,) = ks.detect(rows, times=minutes).episodes
+    >>> print(episode.start_time, episode.start, episode.end)
+    2025-03-04 12:00:00 5040 5160
     """
 
     start: int
@@ -136,6 +161,16 @@ class Alert:
         As for a `Change`, from what was known then.
     status, end_time
         "firing", or "resolved" and when: it has passed, or has become a change.
+
+    Examples
+    --------
+    >>> import krimpstream as ks
+    >>> import numpy as np
+    >>> minutes = np.arange("2025-03-01", "2025-03-06", dtype="datetime64[m]")
+    >>> rows = [["error"] if 5040 <= row < 5160 else ["ok"] for row in range(len(minutes))]
+    >>> alert = ks.detect(rows, times=minutes).alerts[0]
+    >>> alert.subject, alert.status, 5040 < alert.row < 5160
+    ('mix', 'resolved', True)
     """
 
     row: int
@@ -153,7 +188,17 @@ class Alert:
 
 @dataclass(frozen=True)
 class Cycle:
-    """What repeats every `period`, "day", "week" or "year", and the `items` that follow it most, strongest first."""
+    """What repeats every `period`, "day", "week" or "year", and the `items` that follow it most, strongest first.
+
+    Examples
+    --------
+    >>> import krimpstream as ks
+    >>> import numpy as np
+    >>> times = np.arange("2025-03-01", "2025-03-29", 5, dtype="datetime64[m]")
+    >>> rows = [["milk", "coffee"] if time.hour < 9 else ["milk"] for time in times.tolist()]
+    >>> ks.detect(rows, times=times).cycles
+    [Cycle(period='day', items=('coffee',))]
+    """
 
     period: str
     items: tuple[Item, ...]
@@ -178,7 +223,15 @@ class Usual(Protocol):
 @storable("segment")
 @dataclass(frozen=True)
 class Segment:
-    """Rows `start` to `end` (exclusive). Segments drawn from one distribution share a `regime`."""
+    """Rows `start` to `end` (exclusive). Segments drawn from one distribution share a `regime`.
+
+    Examples
+    --------
+    >>> import krimpstream as ks
+    >>> tea, coffee = [["tea"]] * 300, [["coffee"]] * 300
+    >>> [(each.start, each.end, each.regime) for each in ks.detect(tea + coffee + tea).segments]
+    [(0, 300, 0), (300, 600, 1), (600, 900, 0)]
+    """
 
     start: int
     end: int
@@ -211,6 +264,13 @@ class Segmentation:
         The number of old changes that a long-running detector no longer holds.
     counters
         Figures of the method's own.
+
+    Examples
+    --------
+    >>> import krimpstream as ks
+    >>> result = ks.detect([["tea"]] * 300 + [["tea", "jam"]] * 300)
+    >>> result.method, result.rows, len(result.changes), len(result.segments)
+    ('calibrated', 600, 1, 2)
     """
 
     method: str
