@@ -6,6 +6,7 @@ supports high, as on nursery.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from krimpstream._utils.arrays import Codes
 from krimpstream._utils.kernel import NONE, ONE, inlined, popcount, prefetch, subkernel, wide
@@ -94,7 +95,7 @@ def _transpose(rows: FlatRows, lists: Lists, numbers: Codes, trial: Trial) -> tu
 
 
 @inlined
-def _list_possible(table: Table, present: np.uint64, pattern: int, possible: Codes) -> int:
+def _list_possible(table: Table, present: np.uint64, pattern: int, possible: NDArray[np.uint32]) -> int:
     """In cover order: the pattern, and the table's patterns whose signatures do not rule them out."""
     count = 0
     for place in range(table.totals[0].patterns):

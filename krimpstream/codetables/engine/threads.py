@@ -50,8 +50,8 @@ def _first_helpful(
     cover: Cover, views: list[Cover | None], batch: Batch, start: int, stop: int, pool: ThreadPoolExecutor
 ) -> int:
     stretch = np.array([start, stop])
-    views[:] = [_view(cover, earlier) for earlier in views]
-    futures = [pool.submit(try_candidates, view, batch, stretch, True, False) for view in views]
+    views[:] = current = [_view(cover, earlier) for earlier in views]
+    futures = [pool.submit(try_candidates, view, batch, stretch, True, False) for view in current]
     try_candidates(cover, batch, stretch, True, False)
     for future in futures:
         if not future.cancel():  # on a busy machine a thread may not even have woken
