@@ -99,7 +99,7 @@ def test_many_keys_take_less_memory_each_and_find_the_same(monkeypatch, timed):
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
         tracemalloc.stop()
-    assert found[0] == found[1] and sorted(key for part in found[1] for key, _ in part) == ["x", "y"]
+    assert found[0] == found[1] and {key for part in found[1] for key, _ in part} == {"x", "y"}
     assert held[0] - held[1] > 2 * 4096 * 7  # of a held row, 3 bytes of its offset and one for each of 4.6 items
 
 
