@@ -10,6 +10,7 @@ import numpy as np
 
 from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.constants import (
+    ENOUGH_BINS,
     MOST_ITEMSETS,
     MOST_PATTERNS,
     SAMPLE_ROWS,
@@ -43,6 +44,7 @@ class Incident:
     rising: dict[int, bool] = field(default_factory=dict)  # of all the features that have fired
     first_rows: dict[int, int] = field(default_factory=dict)  # of those still firing
     reviewed: dict[int, tuple[int, float]] = field(default_factory=dict)  # their sums at the last review
+    deadlines: dict[int, int] = field(default_factory=dict)  # when one neither confirmed nor back to usual is let go
     reviewed_row: int = -1
     passed: list[Reason] = field(default_factory=list)  # of those back to usual
     end: Place | None = None  # of the weightiest of those
@@ -54,7 +56,8 @@ class Incident:
 class Alerts(NamedTuple):
     """Acts on the monitor's state, at the end of a tick. `last_row` is the row whose arrival closed that tick."""
 
-    incidents: list[Incident]
+    incidents: list[Incident]  # those that are open, the changes that a feature may still join, and the last change
+    past: list[Incident]
     monitor: Monitor
     counts: Counts
     recent: Recent
@@ -85,15 +88,23 @@ class Alerts(NamedTuple):
                 self.monitor.tests[line, place]["bar"] = 2 * lines["evidence"][line]
             lines["spoke"][line] = lines["evidence"][line] = 0
         for index, incident in enumerate(self.incidents):
-            if not incident.first_rows and incident.closed_at is not None:
-                continue
             if index >= known and incident.closed_at is None and self._may_alert(incident):
                 news.append(self._raise(incident))
             if incident.first_rows and incident.review_at <= self.monitor.now:
                 news += self._review(incident)
             if not incident.first_rows and incident.closed_at is None:
                 news += self._close(incident, self._episode(incident))
+        self._retire()
         return news
+
+    def _retire(self) -> None:
+        changes = [each for each in self.incidents if isinstance(each.outcome, Change)]
+        oldest = self.monitor.now - settling_time(self.counts.width, self.monitor.now - self.counts.start)
+        kept = []
+        for each in self.incidents:
+            recent = isinstance(each.outcome, Change) and (each is changes[-1] or (each.closed_at or 0) >= oldest)
+            (kept if each.first_rows or recent else self.past).append(each)
+        self.incidents[:] = kept
 
     def _is_news(self, line: int, feature: int, place: int) -> bool:
         """Whether the evidence is enough after all that the baseline cannot know, and a pattern's items, explain."""
@@ -105,10 +116,15 @@ class Alerts(NamedTuple):
         if rising and 0 <= feature < MOST_PATTERNS and self.recent.patterns.implied[feature]:
             return False  # it can only rise with one of its items
         factors = [*self._timing_ratios(line, start), *self._unlearnt_ratios(feature, start, usual)]
+        if line and place >= TICK_TESTS and TESTED_RATIOS[place] >= 1 / 2:
+            # A modest move may be an error of the cycles, which shrinks with the weeks that they were learnt from.
+            error = UNSEEN_CYCLE_RATIO ** (1 / (1 + self.monitor.baseline.span / WEEK))
+            factors += [error, 1 / error]
         if 0 <= feature < MOST_PATTERNS:  # twice, since what moves an item moves its patterns unevenly
             factors += 2 * self._member_ratios(feature, int(test["row"]), start)
         allowed = usual * explained_ratio(ratio, factors)
-        return bool(record["evidence"] * deviance(count, allowed) > record["threshold"] * deviance(count, usual))
+        needed = record["threshold"] * (max(self.monitor.lines["ratio"][0], 1) if line else 1)
+        return bool(record["evidence"] * deviance(count, allowed) > needed * deviance(count, usual))
 
     def _is_back(self, line: int) -> bool:
         """Whether most of the evidence for a return to usual is left, were the day one bin early or late."""
@@ -131,19 +147,25 @@ class Alerts(NamedTuple):
         return [min(sums) / sums[1], max(sums) / sums[1]]
 
     def _unlearnt_ratios(self, feature: int, start: int, usual: float) -> list[float]:
-        """A cycle takes two periods to learn. In the second, what happened in the first is no news."""
+        """A cycle takes two periods to learn, and in the second, what happened in the first is no news. Later, that
+        holds for large moves only.
+        """
         now, ratios, unseen = self.monitor.now, [1.0], 1.0
         rows = self.monitor.row - self.counts.rows_before(start)
         for period in (DAY, WEEK):
-            if self.counts.width >= period or self.monitor.baseline.span >= 2 * period - self.counts.width:
+            learnt = self.monitor.baseline.span >= 2 * period - self.counts.width
+            if self.counts.width >= period or (
+                learnt and (period == DAY or feature == VOLUME or usual < ENOUGH_BINS / 2)
+            ):
                 continue
             if start - period < self.counts.start:
                 unseen *= UNSEEN_CYCLE_RATIO
                 continue
             count, then, time = self.counts.between(feature, start - period, min(now - period, start))
-            ratios += [count / (usual + TINY), count * (now - start) / time / (usual + TINY)]
-            if feature != VOLUME and then:
-                ratios.append(count * rows / then / (usual + TINY))
+            scales = [1, (now - start) / time, rows / then if feature != VOLUME and then else 1]
+            earlier = [count * scale / (usual + TINY) for scale in scales]
+            large = max(earlier) < 1 / UNSEEN_CYCLE_RATIO or min(earlier) > UNSEEN_CYCLE_RATIO
+            ratios += earlier * (large or not learnt)
         return [min(*ratios, 1 / unseen), max(*ratios, unseen)]
 
     def _member_ratios(self, pattern: int, row: int, time: int) -> list[float]:
@@ -184,6 +206,7 @@ class Alerts(NamedTuple):
         elif incident.closed_at is not None and not incident.first_rows:  # told already, so followed in silence
             incident.review_at = now + settling // 2
         incident.rising[feature], incident.first_rows[feature] = rising, int(test["row"])
+        incident.deadlines[feature] = now + 2 * max(now - int(test["time"]), settling)
 
     def _related(self, feature: int, rising: bool, onset: Place, settling: int) -> Incident | None:
         """The open incident or the change that began when this did, or has moved one of its items the same way."""
@@ -207,7 +230,7 @@ class Alerts(NamedTuple):
     def _may_alert(self, incident: Incident) -> bool:
         """Until the mix has been learnt from enough rows, only a fall of volume alerts before it has lasted."""
         falling = VOLUME in incident.first_rows and self.monitor.lines["ratio"][0] < 1
-        return falling or incident.onset.row - self.counts.rows_before(self.counts.start) >= TABLE_ROWS // 2
+        return falling or incident.onset.row - self.counts.rows_before(self.counts.start) >= TABLE_ROWS * 3 // 4
 
     def _raise(self, incident: Incident) -> Alert:
         subject, reasons = _ordered(self._firing_reasons(incident))
@@ -244,7 +267,7 @@ class Alerts(NamedTuple):
     def _release(self, incident: Incident, feature: int) -> None:
         line = self.monitor.line(feature)
         self.monitor.lines["ratio"][line] = self.monitor.tests[line]["score"] = 0
-        del incident.first_rows[feature]
+        del incident.first_rows[feature], incident.deadlines[feature]
         incident.reviewed.pop(feature, None)
 
     def _review(self, incident: Incident) -> list[News]:
@@ -266,6 +289,8 @@ class Alerts(NamedTuple):
                 incident.reviewed[feature] = sums
                 if earlier and (count or feature != VOLUME):  # silence goes on firing
                     confirmed.append(feature)
+            elif monitor.now > incident.deadlines[feature] and feature != VOLUME:
+                self._release(incident, feature)
         if not confirmed or monitor.tests[monitor.line(confirmed[0]), RETURN]["score"] > 1:
             return []
         records = {feature: monitor.lines[monitor.line(feature)] for feature in incident.first_rows}

@@ -22,9 +22,11 @@ class Baseline:
     """Line 0 is the volume, in rows a bin. The others are features, in shares of the rows.
 
     `cycles` has, for each phase, the lines that follow it and their factors. `span` is the time it was learnt from.
+    `growth` is the volume now against that of those times. More rows may be the same events written more often, so
+    it multiplies the evidence that is needed.
     """
 
-    _stored = "features levels dispersions prices cycles span rare_level tick_shares tick_dispersion"
+    _stored = "features levels dispersions prices cycles span growth rare_level tick_shares tick_dispersion"
 
     def __init__(self, model: Model, counts: Counts, changed: list[int]) -> None:
         """The monitor has told changes of the features `changed`. Others' recent steps are left for it to tell."""
@@ -44,24 +46,21 @@ class Baseline:
         typical = np.median(of_mix[:, 0]) if len(of_mix) else 1.0
         lines = [model.volume.dispersions, np.maximum(of_mix, typical), np.full((1, scales), typical)]
         self.dispersions = np.concatenate(lines).astype(np.float32)  # the last line is for features not in the model
-        self.prices = np.concatenate([[2], model.prices, [model.prices.max(initial=2)]]).astype(np.float32)
+        rare = np.delete(counts.totals, table.features)
+        self.prices = np.concatenate([[2], model.prices, [2 + np.log1p(np.count_nonzero(rare))]]).astype(np.float32)
         # A pattern is not tested before it has been followed through the cycles.
         young = len(table.rows) - table.followed_from < min(
             len(table.rows) // 2, max(2 * WEEK // table.width, ENOUGH_BINS)
         )
         self.prices[1:-1][young] = np.inf
-        self.rare_level = (int(np.delete(counts.totals, table.features).max(initial=0)) + 2.0) / int(table.rows.sum())
+        self.rare_level = (int(rare.max(initial=0)) + 2.0) / int(table.rows.sum())
         self.cycles: list[tuple[Phase, Ints, Matrix]] = []
         for phase, volume in model.volume.profiles.items():
             factors = np.concatenate([volume.factors, model.mix.profiles[phase].factors])
             if len(cyclic := np.flatnonzero(np.append(volume.nats, model.mix.profiles[phase].nats))):
                 self.cycles.append((phase, cyclic, factors[cyclic]))
-        self.allow_for_growth(max(self.levels[0] * model.volume.seasonal.sum() / max(model.volume.counts.sum(), 1), 1))
+        self.growth = max(float(self.levels[0] * model.volume.seasonal.sum() / max(model.volume.counts.sum(), 1)), 1)
         self.tick_shares, self.tick_dispersion = self._ticks(counts)
-
-    def allow_for_growth(self, ratio: float) -> None:
-        """More rows may be the same events written more often, so the dispersions are taken to grow with the volume."""
-        self.dispersions = (self.dispersions * ratio).astype(np.float32)
 
     def expected(self, wall: Ints) -> Matrix:
         """A column for each of the lines, for the bins that start at these times."""

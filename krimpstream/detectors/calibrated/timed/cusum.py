@@ -69,6 +69,7 @@ def run_ticks(
 ) -> int:
     """Count rows and close ticks, all but the last, until some line speaks. Returns the number closed."""
     state = states[0]
+    tick_nats = math.log(state.width / state.tick)
     for index in range(len(ticks)):
         tick = ticks[index]
         seen_once = -2 - (tick.start // state.tick & ((1 << 30) - 1))
@@ -120,7 +121,10 @@ def run_ticks(
                 test.score = max(test.score + gain, 0.0)
                 test.by_rows += by_rows
                 test.by_clock += by_clock
-                needed = max(record.threshold / (1 + (place == RETURN and line > 0)), test.bar, record.evidence)
+                needed = record.threshold / (1 + (place == RETURN and line > 0))
+                if line and fitted and place < TICK_TESTS:  # a burst that spans two ticks counts twice
+                    needed += tick_nats
+                needed = max(needed, test.bar, record.evidence)
                 if test.score > needed:
                     bins = (stop - test.time) / state.width
                     dispersion = _dispersion_at(dispersions[min(line, state.fitted)], bins)

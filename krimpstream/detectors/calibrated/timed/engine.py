@@ -61,7 +61,7 @@ class TimedEngine:
     """
 
     _stored = (
-        "rows_per_false_alarm calendar history patterns counts monitor incidents refit_bins refit_time mined_at "
+        "rows_per_false_alarm calendar history patterns counts monitor incidents past refit_bins refit_time mined_at "
         "late_rows day_cycle archive told_until"
     )
 
@@ -71,6 +71,7 @@ class TimedEngine:
         self.history.start = self.history.stop = self.mined_at = first_row
         self.monitor: Monitor | None = None
         self.incidents: list[Incident] = []
+        self.past: list[Incident] = []  # kept for their exact rows and times
         self.refit_bins, self.refit_time = ENOUGH_BINS // 2, NEVER
         self.archive: list[Told] = []  # the findings of bins that have been dropped, up to the time `told_until`
         self.told_until, self.late_rows = ABSENT, 0
@@ -120,7 +121,7 @@ class TimedEngine:
 
     def codes_in_use(self) -> Codes:
         features = np.append(
-            self.counts.followed(True), [each for incident in self.incidents for each in incident.rising]
+            self.counts.followed(True), [each for incident in self.past + self.incidents for each in incident.rising]
         )
         features = np.append(features, [] if self.monitor is None else np.flatnonzero(self.monitor.line_of >= 0))
         held = self.history.rows(max(self.counts.stop - SAMPLE_ROWS, self.history.start), self.history.stop).codes
@@ -207,7 +208,9 @@ class TimedEngine:
         pauses = [each.review_at for each in self.incidents if each.first_rows]
         for _ in monitor.run(features, times, now, self.counts, self.calendar.zone is not None, pauses):
             last_row = min(monitor.row + 1, self.history.stop - 1)
-            news += Alerts(self.incidents, monitor, self.counts, self._recent(origins, monitor.row), last_row).act()
+            news += Alerts(
+                self.incidents, self.past, monitor, self.counts, self._recent(origins, monitor.row), last_row
+            ).act()
             pauses[:] = [each.review_at for each in self.incidents if each.first_rows]
         return news
 
@@ -255,7 +258,7 @@ class TimedEngine:
         age, period = counts.now - counts.start, DAY if counts.now - counts.start < 3 * DAY else WEEK
         self.refit_time = counts.start + (age // period + 1) * period if age < 4 * WEEK else NEVER
         nats = alert_nats(counts.width, self.rows_per_false_alarm)
-        changes = (each for each in self.incidents if isinstance(each.outcome, Change))
+        changes = (each for each in self.past + self.incidents if isinstance(each.outcome, Change))
         self.monitor = Monitor(
             Baseline(model, counts, [feature for each in changes for feature in each.rising]), counts, nats
         )
@@ -269,11 +272,8 @@ class TimedEngine:
             ]
             self.told_until = max(until, self.told_until)
             counts.drop_before(cut)
-        kept = self.incidents[-KEPT_ALERTS:]
-        self.incidents = [each for each in self.incidents[:-KEPT_ALERTS] if each.first_rows] + [
-            each for each in kept if each.first_rows or (each.alert is not None and each.raised_at >= counts.start)
-        ]
+        self.past = [each for each in self.past[-KEPT_ALERTS:] if each.alert and each.raised_at >= counts.start]
 
     def _findings(self, story: Story) -> list[Told]:
-        findings = (told(group, story, self.incidents) for group in story.groups)
+        findings = (told(group, story, self.past + self.incidents) for group in story.groups)
         return [each for each in findings if each.time >= self.told_until]

@@ -65,7 +65,11 @@ class Monitor:
         return int(np.argmax(self.line_of == line))
 
     def carry_on(self, old: "Monitor", firing: list[int]) -> None:
-        """Take over the features that are firing, at their old levels, since the new ones may include the event."""
+        """Take over the tests under way. Firing features keep their old levels, as new ones may include the event."""
+        if old.states["width"] == self.states["width"]:
+            _, lines, were = np.intersect1d(self.baseline.features, old.baseline.features, True, return_indices=True)
+            tested = np.isfinite(self.baseline.prices[lines] + old.baseline.prices[were])
+            self.tests[lines[tested]] = old.tests[were[tested]]
         for feature in firing:
             line, was = self.line(feature), old.line(feature)
             if line < 0:
@@ -86,8 +90,8 @@ class Monitor:
     def shift_level(self, line: int, ratio: float) -> None:
         self.baseline.levels[line] *= ratio
         if line == 0 and ratio > 1:
-            self.baseline.allow_for_growth(ratio)
-            self.lines["burst"] *= ratio
+            self.baseline.growth *= ratio
+            self.lines["threshold"] *= ratio
 
     def forget(self, features: Ints) -> None:
         self.line_of[features[features < len(self.line_of)]] = UNSEEN
@@ -143,7 +147,7 @@ class Monitor:
             self.lines = np.concatenate([self.lines, np.zeros(count - held, LINE)], dtype=LINE)
             self.tests = np.concatenate([self.tests, np.zeros((count - held, RETURN + 1), TEST)], dtype=TEST)
             of_baseline = np.minimum(np.arange(held, count), len(self.baseline.features))
-            self.lines["threshold"][held:] = self.baseline.prices[of_baseline] + self.nats
+            self.lines["threshold"][held:] = (self.baseline.prices[of_baseline] + self.nats) * self.baseline.growth
             # The likelihood needs a dispersion above 1.
             self.lines["burst"][held:] = np.maximum(self.baseline.dispersions[of_baseline, 0], 1 + 1 / ENOUGH_BINS)
 

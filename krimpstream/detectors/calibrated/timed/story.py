@@ -156,9 +156,9 @@ class Story:
             moved = self._moved(event, group) if group.lasting == event.lasting else None
             if moved is not None and moved.nats > least and (moved.ratio > 1) == (event.ratio > 1):
                 best, least = (group, moved), moved.nats
-        if best is None or not self._is_news(best[1], event.cost - edge_cost):
+        if best is None:
             self.groups.append(Group(event.lasting, start, stop, [event]))
-        else:
+        elif self._is_news(best[1], (event.cost - edge_cost) / 2):
             best[0].events.append(best[1])
 
     def _moved(self, event: Event, group: Group) -> Event | None:
