@@ -21,6 +21,7 @@ from krimpstream.runtime.packing import pack, unpack
 SIGNATURE = b"\x89KRIMP\r\n"
 HEADER = struct.Struct("<8sI")  # signature and version
 CHECKSUM_BYTES = hashlib.sha256().digest_size
+_CHUNK_BYTES = 1 << 18
 _MOST_INFLATION = 1032  # of deflate
 _GZIP = 16 + zlib.MAX_WBITS  # asks zlib for gzip's header and trailer
 
@@ -69,12 +70,12 @@ def load(path: str | os.PathLike[str]) -> Any:
 def read_checkpoint(path: Path) -> Any:
     try:
         with path.open("rb") as file:
-            data = file.read(len(SIGNATURE))
-            if data == SIGNATURE:  # a data file given by mistake may be huge
-                data += file.read()
+            if file.seekable():
+                return _read(file, str(path))
+            data = file.read(len(SIGNATURE))  # a pipe given by mistake may never end
+            return from_bytes(data + file.read() if data == SIGNATURE else data, str(path))
     except OSError as error:
         raise StorageError(f"cannot read the checkpoint {path}: {error.strerror}; check the path") from error
-    return from_bytes(data, str(path))
 
 
 def write_checkpoint(path: Path, value: Any) -> None:
@@ -106,32 +107,59 @@ def _write(value: Any, file: BinaryIO) -> None:
 
 
 def from_bytes(data: bytes, name: str = "the checkpoint") -> Any:
-    body, version = _unsealed(data, name)
+    return _read(io.BytesIO(data), name)
+
+
+def _read(file: BinaryIO, name: str) -> Any:
+    """Check the sum in one pass and unpack in a second, so that the file is never held whole."""
+    version, size = _check_envelope(file, name)
+    file.seek(HEADER.size)
     try:
-        with gzip.GzipFile(fileobj=io.BytesIO(body)) as stream:
-            return unpack(io.BufferedReader(stream), version, len(body) * _MOST_INFLATION)
+        with gzip.GzipFile(fileobj=_Body(file, size), mode="rb") as stream:
+            return unpack(io.BufferedReader(stream), version, size * _MOST_INFLATION)
     except StorageError as error:
         raise StorageError(f"{name} cannot be loaded: {error}; {_REMEDY}") from error
     except Exception as error:  # from gzip, json, numpy or a class's own __setstate__: all mean the same
         raise StorageError(f"{name} cannot be loaded: its contents are malformed; {_REMEDY}") from error
 
 
-def _unsealed(data: bytes, name: str) -> tuple[bytes, int]:
-    """The envelope is the same in every version, so that any release can tell a newer file from a damaged one."""
-    if not SIGNATURE.startswith(data[: len(SIGNATURE)]):
-        hint = "for a saved code table use CodeTable.load" if data.startswith(b"{") else "check the path"
+class _Body(io.RawIOBase):
+    """The next `size` bytes of a file. gzip would take the checksum after them for a further member."""
+
+    def __init__(self, file: BinaryIO, size: int) -> None:
+        self._file, self._left = file, size
+
+    def read(self, size: int = -1) -> bytes:
+        data = self._file.read(self._left if size < 0 else min(size, self._left))
+        self._left -= len(data)
+        return data
+
+
+def _check_envelope(file: BinaryIO, name: str) -> tuple[int, int]:
+    """The version, and the size of the body.
+
+    The envelope is the same in every version, so that any release can tell a newer file from a damaged one.
+    """
+    header = file.read(HEADER.size)
+    if not SIGNATURE.startswith(header[: len(SIGNATURE)]):
+        hint = "for a saved code table use CodeTable.load" if header.startswith(b"{") else "check the path"
         raise StorageError(f"{name} is not a krimpstream checkpoint, or its start is damaged; {hint}")
-    if len(data) < HEADER.size + CHECKSUM_BYTES:
-        raise StorageError(f"{name} is damaged: it is {'cut short' if data else 'empty'}; {_REMEDY}")
-    if hashlib.sha256(memoryview(data)[:-CHECKSUM_BYTES]).digest() != data[-CHECKSUM_BYTES:]:
+    size = file.seek(0, os.SEEK_END) - HEADER.size - CHECKSUM_BYTES
+    if size < 0:
+        raise StorageError(f"{name} is damaged: it is {'cut short' if header else 'empty'}; {_REMEDY}")
+    file.seek(HEADER.size)
+    checksum, body = hashlib.sha256(header), _Body(file, size)
+    while chunk := body.read(_CHUNK_BYTES):
+        checksum.update(chunk)
+    if checksum.digest() != file.read():
         raise StorageError(f"{name} is damaged: its checksum does not match; {_REMEDY}")
-    _, version = HEADER.unpack_from(data)
+    _, version = HEADER.unpack(header)
     if not 1 <= version <= migrations.VERSION:
         raise StorageError(
             f"{name} has format version {version}, from a newer release; this one reads up to version "
             f"{migrations.VERSION}, so upgrade krimpstream"
         )
-    return data[HEADER.size : -CHECKSUM_BYTES], version
+    return version, size
 
 
 @contextmanager

@@ -3,6 +3,7 @@ import json
 import math
 import os
 import sys
+import threading
 import tracemalloc
 from collections import Counter, OrderedDict, deque
 from datetime import UTC, date, datetime, timedelta
@@ -17,7 +18,8 @@ from krimpstream._utils.storable import storable
 from krimpstream.detectors.results import Reason, Segmentation
 from krimpstream.errors import StorageError
 from krimpstream.runtime import migrations
-from krimpstream.runtime.checkpoint import from_bytes, held, load, save, to_bytes
+from krimpstream.runtime.checkpoint import from_bytes, held, load, read_checkpoint, save, to_bytes
+from krimpstream.transactions import Vocabulary
 from krimpstream.transactions.flat import no_rows
 from tests.runtime.envelope import plain_body, sealed
 from tests.runtime.streams import drinks
@@ -194,6 +196,13 @@ def test_a_file_names_no_class_and_no_module():
     )
 
 
+def test_forgotten_items_stay_forgotten():
+    vocabulary = Vocabulary(["tea", "milk", "jam"])
+    vocabulary.forget([1])
+    restored = copied(vocabulary)
+    assert (list(restored), restored.add("gin")) == (["tea", "jam"], 1)
+
+
 def test_saving_holds_one_record_at_a_time(tmp_path):
     arrays = list(np.random.default_rng(0).random((100, 10_000)))
     tracemalloc.start()
@@ -201,6 +210,22 @@ def test_saving_holds_one_record_at_a_time(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < (tmp_path / "state.ks").stat().st_size / 5
+
+
+def test_loading_holds_the_state_but_not_the_file(tmp_path):
+    save(list(np.random.default_rng(0).random((100, 10_000))), tmp_path / "state.ks")
+    tracemalloc.start()
+    arrays = read_checkpoint(tmp_path / "state.ks")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.2 * sum(array.nbytes for array in arrays)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_checkpoint_can_come_through_a_pipe(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    threading.Thread(target=pipe.write_bytes, args=[to_bytes(CalibratedStreamKrimp(seed=7))], daemon=True).start()
+    assert load(pipe).seed == 7
 
 
 @pytest.mark.parametrize(
