@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import krimpstream as ks
@@ -19,6 +21,12 @@ def test_rows_are_judged_by_a_given_table_and_empty_ones_left_out():
     assert [row.row for row in found] == [2, 0]
     assert list(found[0].cover) == [{"new"}, set("abcd")]
     assert ks.unusual([]) == []
+
+
+def test_a_row_pays_its_share_of_spelling_out_a_pattern():
+    table = ks.krimp([list("ab")] * 10 + [list("cd")] * 30)
+    (found,) = ks.unusual([list("ab")], table)
+    assert found.bits == pytest.approx(table.bits([list("ab")])[0] + 2 * math.log2(80 / 10) / 10)
 
 
 def test_a_lone_rare_item_is_less_odd_than_several():

@@ -80,6 +80,13 @@ def test_nothing_after_detected_at_is_looked_at(method):
 
 
 @every_method
+def test_a_batch_sets_the_flag_only_if_its_last_row_settled_a_change(method):
+    first, detector = whole(method).changes[0], detector_class(method)()
+    assert detector.update_many(ROWS[: first.detected_at + 2]) == [first]
+    assert not detector.drift_detected
+
+
+@every_method
 @pytest.mark.parametrize("rows", [[], [[]], [[]] * 2500, [["same", "again"]] * 2500], ids=len)
 def test_nothing_changes_in_a_stream_with_nothing_to_it(method, rows):
     result = ks.detect(rows, method=method)
@@ -132,6 +139,15 @@ def test_items_that_never_return_are_forgotten(method, monkeypatch):
     changes = detector.update_many(rows)
     assert len(detector._vocabulary) < len(rows) * 2 // 3
     assert changes == ks.detect((row for row in rows), method=method, **options).changes
+
+
+def test_an_item_that_is_long_gone_keeps_its_name_while_the_state_refers_to_it(monkeypatch):
+    monkeypatch.setattr(protocol, "SWEEP_ROWS", 100)
+    monkeypatch.setattr(protocol, "KEPT_ITEMS", 50)
+    rows = [["tea", "milk", f"request {number}"] for number in range(1000)] + [["gin", "lime"]] * 300
+    result = ks.detect(iter(rows), method="streamkrimp", block_size=50)
+    named = {entry.items for entry in result.segments[0].code_table.singletons}
+    assert {frozenset({"request 0"}), frozenset({"request 99"})} <= named
 
 
 def test_old_changes_are_forgotten_online_but_not_by_detect(monkeypatch):

@@ -25,6 +25,7 @@ def test_old_values_are_dropped():
     for row in range(10_000):
         recent.put(row, row + 1, row - 100)
     assert (recent.get(9900), recent.get(5000)) == (9901, None)
+    assert recent.get_many(5000, 11_000).tolist() == [recent.get(row) or ABSENT for row in range(5000, 11_000)]
 
 
 @pytest.mark.parametrize(
@@ -47,3 +48,10 @@ def test_a_bad_time_or_line_takes_no_row(origin):
     with pytest.raises(ks.InputError, match=next(iter(origin))):
         detector.update(["tea"], **origin)
     assert detector.rows == 0
+
+
+@pytest.mark.parametrize("form", [list, iter])
+@pytest.mark.parametrize("count", [2, 4])
+def test_too_few_or_too_many_times_are_refused(form, count):
+    with pytest.raises(ks.InputError, match="one time a row"):
+        ks.detect(form([["tea"]] * 3), times=[NOON] * count)

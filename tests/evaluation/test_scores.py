@@ -25,6 +25,11 @@ def test_changes_are_paired_one_to_one_nearest_first():
     assert (found.errors, found.delays, found.boundary_error) == ((4, 30), (14, 40), 17)
 
 
+def test_one_report_between_two_true_changes_is_one_hit():
+    found = score(stream_with(1000, [480, 520]), result_with(1000, [499]))
+    assert (found.errors, found.missed, found.false) == ((19,), 1, 0)
+
+
 def test_the_margin_is_inclusive_on_both_sides():
     hits = [score(stream_with(1000, [500]), result_with(1000, [row])).hits for row in (469, 470, 530, 531)]
     assert hits == [0, 1, 1, 0]
