@@ -19,7 +19,7 @@ from krimpstream.detectors.calibrated.constants import (
     UNSEEN_CYCLE_RATIO,
 )
 from krimpstream.detectors.calibrated.timed.baseline import settling_time
-from krimpstream.detectors.calibrated.timed.clock import DAY, WEEK
+from krimpstream.detectors.calibrated.timed.clock import DAY, HOUR, WEEK
 from krimpstream.detectors.calibrated.timed.counts import Counts
 from krimpstream.detectors.calibrated.timed.cusum import RETURN, TICK_TESTS
 from krimpstream.detectors.calibrated.timed.evidence import TINY, deviance, dispersion_at, explained_ratio
@@ -153,7 +153,8 @@ class Alerts(NamedTuple):
         now, ratios, unseen = self.monitor.now, [1.0], 1.0
         rows = self.monitor.row - self.counts.rows_before(start)
         for period in (DAY, WEEK):
-            learnt = self.monitor.baseline.span >= 2 * period - self.counts.width
+            periods = 2 if now - start <= HOUR else 4  # over hours, a roughly known cycle is the larger error
+            learnt = self.monitor.baseline.span >= periods * period - self.counts.width
             if self.counts.width >= period or (
                 learnt and (period == DAY or feature == VOLUME or usual < ENOUGH_BINS / 2)
             ):
@@ -195,21 +196,21 @@ class Alerts(NamedTuple):
         record["ticked"], record["count"], record["by_rows"] = place < TICK_TESTS, test["count"], test["by_rows"]
         monitor.tests[line]["score"] = 0
         onset = self.recent.place(int(test["row"]), int(test["time"]))
-        settling = self._settling(onset)
+        settling = settling_time(self.counts.width, now - self.counts.start)
         incident = self._related(feature, rising, onset, settling)
         if incident is None:
             if feature != VOLUME:
                 rows = max(monitor.row - onset.row, 1)
                 shares = float(test["by_rows"]) / rows, int(test["count"]) / rows
                 onset = self.recent.onset({feature: shares}, onset, self.counts.width)
-            self.incidents.append(incident := Incident(onset, now, onset.time + settling // 2))
+            self.incidents.append(incident := Incident(onset, now, onset.time + self._settling(onset) // 2))
         elif incident.closed_at is not None and not incident.first_rows:  # told already, so followed in silence
             incident.review_at = now + settling // 2
         incident.rising[feature], incident.first_rows[feature] = rising, int(test["row"])
         incident.deadlines[feature] = now + 2 * max(now - int(test["time"]), settling)
 
     def _related(self, feature: int, rising: bool, onset: Place, settling: int) -> Incident | None:
-        """The open incident or the change that began when this did, or has moved one of its items the same way."""
+        """The open incident or the change that began or fired with this, or moved one of its items the same way."""
         codes = self.recent.patterns.codes(feature)
         kin = {feature, *(MOST_PATTERNS + code for code in codes)}
         reach = max(min(self.monitor.now - onset.time, settling) // 2, self.counts.width)
@@ -219,7 +220,7 @@ class Alerts(NamedTuple):
                 continue
             if abs(onset.time - incident.onset.time) <= reach and incident.rising.get(feature, rising) == rising:
                 return incident
-            if any(incident.rising.get(each) == rising for each in kin):
+            if incident.raised_at == self.monitor.now or any(incident.rising.get(each) == rising for each in kin):
                 return incident
         return None
 

@@ -66,10 +66,11 @@ class Monitor:
 
     def carry_on(self, old: "Monitor", firing: list[int]) -> None:
         """Take over the tests under way. Firing features keep their old levels, as new ones may include the event."""
-        if old.states["width"] == self.states["width"]:
+        if old.states["width"] == self.states["width"] and old.baseline.span >= 2 * WEEK:
             _, lines, were = np.intersect1d(self.baseline.features, old.baseline.features, True, return_indices=True)
             tested = np.isfinite(self.baseline.prices[lines] + old.baseline.prices[were])
             self.tests[lines[tested]] = old.tests[were[tested]]
+            self.tests["score"][self.tests["bar"] > 0] = 0
         for feature in firing:
             line, was = self.line(feature), old.line(feature)
             if line < 0:
