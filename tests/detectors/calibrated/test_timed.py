@@ -1,0 +1,238 @@
+"""The default detector on streams with times."""
+
+import json
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from functools import cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+import krimpstream as ks
+from krimpstream.evaluation import demo
+
+MONDAY = datetime(2024, 1, 1)
+MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)
+EVENT = MONDAY + 22 * DAY + 11 * HOUR
+
+
+def service(seed=0, days=28, start=MONDAY, per_hour=400):
+    """Times and rows of a log that is busy by day and on weekdays, with a job each night."""
+    rng = np.random.default_rng(seed)
+    hours = np.arange(24 * days)
+    rates = per_hour * np.exp(0.6 * np.cos((hours - 14) * np.pi / 12)) * np.where(hours // 24 % 7 < 5, 1, 0.6)
+    offsets = np.repeat(hours, rng.poisson(rates))
+    offsets = np.sort(offsets + rng.random(len(offsets)))
+    kinds = rng.choice(["get", "put", "login", "error"], len(offsets), p=[0.6, 0.3, 0.098, 0.002])
+    kinds = np.where((offsets % 24 // 1 == 2) & (rng.random(len(offsets)) < 0.5), "backup", kinds)
+    return np.datetime64(start, "us") + (offsets * 3600).astype("timedelta64[s]"), kinds
+
+
+def timed(times, kinds):
+    rows = ks.Transactions([kind] for kind in kinds.tolist())
+    rows.times = times
+    return rows
+
+
+def with_errors(times, kinds):
+    return times, np.where((times >= EVENT) & (np.random.default_rng(1).random(len(times)) < 0.03), "error", kinds)
+
+
+def without(times, kinds, start, length):
+    kept = (times < start) | (times >= start + length)
+    return times[kept], kinds[kept]
+
+
+def findings(result):
+    return sorted(result.changes + result.episodes, key=lambda finding: finding.rank)
+
+
+def told(result):
+    whole = result.to_dict()
+    return {name: whole[name] for name in ("changes", "episodes", "cycles", "alerts", "segments")}
+
+
+def assert_true(result, rows):
+    rows = list(rows)
+    for finding in findings(result) + result.alerts:
+        assert finding.reasons
+        for reason in finding.reasons:
+            start, end = reason.span
+            assert reason.count == sum(reason.items <= row for row in rows[start:end]), (finding, reason)
+            assert start == end or reason.after == reason.count / (end - start)
+            assert end - start >= 32 or not reason.items or finding in result.alerts
+    assert [finding.rank for finding in findings(result)] == list(range(1, len(findings(result)) + 1))
+    assert [segment.start for segment in result.segments] == [0, *(change.row for change in result.changes)]
+
+
+@cache
+def shop(seed=0, receipts=8000):
+    return demo.shop_stream(receipts, seed=seed)
+
+
+def test_cycles_are_told_once_and_are_no_news():
+    result = ks.detect(timed(*service()))
+    assert (findings(result), result.alerts, result.notes) == ([], [], [])
+    assert [(cycle.period, cycle.items[:1]) for cycle in result.cycles] == [("day", ("backup",)), ("week", ())]
+
+
+def test_without_the_clock_the_nightly_job_is_news():
+    assert len(ks.detect(timed(*service(days=7)), clock="off").changes) >= 10
+
+
+def test_a_rising_error_is_one_alert_within_the_hour_and_then_one_change():
+    result = ks.detect(timed(*with_errors(*service())))
+    (change,), (alert,) = findings(result), result.alerts
+    assert change.reasons[0].items == alert.reasons[0].items == {"error"}
+    assert abs(change.time - EVENT) < 30 * MINUTE and EVENT < alert.time < EVENT + HOUR
+    assert change.reasons[0].expected / len(range(*change.reasons[0].span)) == pytest.approx(0.002, rel=0.25)
+
+
+def test_an_outage_is_an_episode_of_volume_with_an_alert_in_minutes():
+    result = ks.detect(timed(*without(*service(), EVENT, 30 * MINUTE)))
+    (episode,), (alert,) = findings(result), result.alerts
+    assert (episode.subject, episode.reasons[0].items, episode.reasons[0].count) == ("volume", frozenset(), 0)
+    assert (episode.start_time, episode.end_time) == (EVENT, EVENT + 30 * MINUTE)
+    assert episode.reasons[0].expected == pytest.approx(200 * np.exp(0.6 * np.cos(np.pi / 4)), rel=0.15)
+    assert alert.time <= EVENT + 5 * MINUTE and alert.status == "resolved"
+
+
+def test_silence_raises_an_alert_when_time_is_advanced():
+    detector = ks.CalibratedStreamKrimp()
+    detector.update_many(timed(*without(*service(), EVENT, 100 * DAY)))
+    assert not detector.result().alerts
+    detector.advance(EVENT + 6 * MINUTE)
+    assert [(alert.subject, alert.status) for alert in detector.result().alerts] == [("volume", "firing")]
+
+
+def test_alerts_use_no_later_row():
+    times, kinds = with_errors(*service())
+    (alert,) = ks.detect(timed(times, kinds)).alerts
+    (early,) = ks.detect(timed(times[: alert.row + 2], kinds[: alert.row + 2])).alerts
+    assert early == replace(alert, status="firing", end_time=None)
+
+
+def test_the_shops_story():
+    result = ks.detect(shop())
+    by_item = {item: each for each in findings(result) for reason in each.reasons for item in reason.items or [None]}
+    summer, deal, launch, stock_out, closed = map(by_item.get, ["ice cream", "smoothie", "oat milk", "eggs", None])
+    assert findings(result) == [summer, deal, launch, stock_out, closed]
+    assert summer.kind == "gradual" and demo.SUMMER_NEARS < summer.time < demo.SUMMER_STARTS
+    assert (deal.start_time, deal.end_time) == (demo.DEAL_STARTS, demo.DEAL_ENDS)
+    assert deal.reasons[0].items == {"sandwich", "crisps", "smoothie"}
+    assert [reason.items for reason in launch.reasons] == [{"oat milk"}, {"milk"}]
+    assert abs(launch.time - demo.LAUNCH) < DAY
+    assert (stock_out.start_time, stock_out.end_time) == (demo.STOCK_OUT_STARTS, demo.STOCK_OUT_ENDS)
+    assert (closed.start_time, closed.end_time) == (demo.CLOSED_DAY, demo.CLOSED_DAY + DAY)
+
+
+@pytest.mark.parametrize(("seed", "receipts"), [(1, 600), (2, 2500), (3, 5000), (4, 12_000)])
+def test_every_reason_recounts(seed, receipts):
+    result = ks.detect(shop(seed, receipts))
+    assert findings(result)
+    assert_true(result, shop(seed, receipts))
+
+
+def test_batches_checkpoints_and_asking_change_nothing(tmp_path):
+    rows, detector = shop(), ks.CalibratedStreamKrimp()
+    for row, time in zip(rows[:700], rows.times[:700].tolist(), strict=True):
+        detector.update(sorted(row), time=time)
+    for start in range(700, len(rows), 1777):
+        detector.update_many(rows[start : start + 1777])
+        detector.result()
+        detector.save(tmp_path / "state.ks")
+        detector = ks.load(tmp_path / "state.ks")
+    assert summary(detector.result()) == summary(ks.detect(rows))
+
+
+def summary(result):
+    """As JSON with rounded figures, since sums depend on the order of codes."""
+    return json.loads(json.dumps(told(result)), parse_float=lambda text: round(float(text), 2))
+
+
+def test_the_order_of_rows_that_share_a_time_changes_no_finding():
+    rows, days = shop(), shop().times.astype("datetime64[D]")
+    keys = [np.random.default_rng(0).random(len(rows)), [len(row) for row in rows]]
+    results = [summary(ks.detect(rows[np.lexsort((key, days))], times=days)) for key in keys]
+    assert len(results[0]["changes"]) == 2
+    assert [results[0][name] == results[1][name] for name in ("changes", "episodes", "cycles")] == [True] * 3
+
+
+def test_min_effect_drops_the_smaller_findings_and_alters_no_other():
+    everything = findings(ks.detect(shop()))
+    least = sorted(each.bits_per_row for each in everything)[2]
+    kept = findings(ks.detect(shop(), min_effect=least))
+    assert len(kept) == 3
+    assert [(each, each.reasons) for each in kept] == [(e, e.reasons) for e in everything if e.bits_per_row >= least]
+
+
+def test_too_little_data_is_said():
+    assert "at least 256 rows" in ks.detect(shop(0, 100)).notes[0]
+    assert "too short to learn its week" in ks.detect(timed(*service(days=5))).notes[0]
+
+
+@pytest.mark.parametrize("years", [-50, 70])
+def test_one_wild_time_changes_no_finding(years):
+    times, kinds = with_errors(*service())
+    expected = [each.row for each in findings(ks.detect(timed(times, kinds)))]
+    times[[0, 100_000, -1]] += np.timedelta64(365 * years, "D")
+    assert [each.row for each in findings(ks.detect(timed(times, kinds)))] == expected
+
+
+def test_a_gap_of_years_is_one_episode():
+    times, kinds = service()
+    times[times >= EVENT] += np.timedelta64(7 * 520, "D")
+    (gap,) = findings(ks.detect(timed(times, kinds)))
+    assert (gap.start_time, gap.end_time, gap.reasons[0].count) == (EVENT, EVENT + 7 * 520 * DAY, 0)
+
+
+def test_times_that_go_back_for_good_keep_the_cycles_and_their_own_dates():
+    times, kinds = with_errors(*service())
+    joint = np.searchsorted(times, np.datetime64(MONDAY + 17 * DAY))
+    times[joint:] -= np.timedelta64(700, "D")
+    result = ks.detect(timed(times, kinds))
+    (change,) = findings(result)
+    assert abs(change.time - (EVENT - 700 * DAY)) < 30 * MINUTE
+    assert f"go back for good at row {joint:,}" in result.notes[0]
+
+
+def test_times_in_no_order_are_not_used():
+    times = np.random.default_rng(0).permutation(service(days=2)[0])[:600]
+    result = ks.detect([["tea"]] * 300 + [["coffee"]] * 300, times=times)
+    assert [change.row for change in result.changes] == [300]
+    assert "only the order of the rows" in result.notes[-1]
+
+
+@pytest.mark.parametrize("zoned", [False, True])
+def test_a_daylight_saving_night_is_no_outage(zoned):
+    """Berlin's clocks skip from 02:00 to 03:00 on 31 March 2024, and people follow them."""
+    times, kinds = without(*service(days=35, start=datetime(2024, 3, 4)), datetime(2024, 3, 31, 2), HOUR)
+    if zoned:
+        times = [time.replace(tzinfo=ZoneInfo("Europe/Berlin")) for time in times.tolist()]
+        assert times[0].astimezone(UTC).hour == 23
+    result = ks.detect([[kind] for kind in kinds.tolist()], times=times)
+    assert (findings(result), result.alerts) == ([], [])
+
+
+@cache
+def real(path):
+    rows = ks.read(path)
+    return rows, ks.detect(rows)
+
+
+@pytest.mark.parametrize("name", ["timed/shelter.csv.gz", "timed/football.csv.gz", "baskets/online-retail.csv.gz"])
+def test_every_reason_recounts_on_real_files(data_dir, name):
+    rows, result = real(data_dir / name)
+    assert_true(replace(result, alerts=result.alerts[::20]), rows)
+
+
+def test_christmas_is_a_headline_of_the_gift_shops_year(data_dir):
+    result = real(data_dir / "baskets/online-retail.csv.gz")[1]
+    seasons = [
+        change
+        for change in result.changes
+        if any("CHRISTMAS" in item and each.after > each.before for each in change.reasons[:5] for item in each.items)
+    ]
+    first = min(seasons, key=lambda change: change.rank)
+    assert first.rank <= 3 and first.kind == "gradual" and first.time.month in (8, 9, 10)
