@@ -36,7 +36,7 @@ def test_text_goes_to_standard_output_and_the_guess_to_standard_error(krimpstrea
     code, output, errors = krimpstream("detect", SHOP, "--report", "out.html", "--csv", "out.csv")
     assert code == 0
     assert output == f"{ks.detect(ks.read(SHOP))}\n"
-    assert all(f"{name} rose: in " in output for name in ("crisps", "sandwich", "smoothie"))
+    assert "crisps + sandwich + smoothie rose: in " in output
     assert "receipt" in errors
     assert "wrote out.html" in errors
     assert "2025-02-1" in Path("out.html").read_text()

@@ -6,7 +6,8 @@ from math import lgamma, log
 def features(rows, patterns, first_item):
     """The patterns, by place, and the items, numbered from `first_item`, that each row holds."""
     return [
-        {first_item + code for code in row} | {place for place, each in enumerate(patterns) if each and row >= set(each)}
+        {first_item + code for code in row}
+        | {place for place, each in enumerate(patterns) if each and row >= set(each)}
         for row in rows
     ]
 

@@ -83,6 +83,8 @@ class Alerts(NamedTuple):
                     self._returned(line, feature)
                 self.monitor.tests[line, RETURN]["score"] = 0
             elif self._is_news(line, feature, place):
+                if feature == VOLUME and TESTED_RATIOS[place] < 1:
+                    self._fire_missing_items(self.monitor.tests[line, place])
                 self._fire(line, feature, place)
             else:
                 self.monitor.tests[line, place]["bar"] = 2 * lines["evidence"][line]
@@ -209,6 +211,29 @@ class Alerts(NamedTuple):
         incident.rising[feature], incident.first_rows[feature] = rising, int(test["row"])
         incident.deadlines[feature] = now + 2 * max(now - int(test["time"]), settling)
 
+    def _fire_missing_items(self, fall: np.void) -> None:
+        """Fire the items whose absence accounts for a fall of volume, such as those of a job that did not run."""
+        monitor, width, start = self.monitor, self.counts.width, int(fall["row"])
+        if not max(monitor.row - SAMPLE_ROWS, self.recent.history.start) <= start < monitor.row:
+            return
+        rows, bins = (
+            self.recent.history.rows(start, monitor.row),
+            np.arange(fall["time"] // width, -(-monitor.now // width)),
+        )
+        expected = monitor.baseline.expected(self.counts.wall(bins * width))
+        shares = expected[:, 0] @ expected / (expected[:, 0].sum() + TINY)
+        volume = counted_reason(frozenset(), (start, monitor.row), rows.row_count, float(fall["by_rows"]))
+        for line in np.flatnonzero((shares > 1 / 4) & (monitor.baseline.features >= MOST_PATTERNS)).tolist():
+            feature, usual = monitor.feature(line), float(shares[line]) * rows.row_count
+            count = int(np.count_nonzero(rows.codes == feature - MOST_PATTERNS))
+            reason = counted_reason(self.recent.items(feature), (start, monitor.row), count, usual)
+            clear = deviance(count, usual) > monitor.lines["burst"][line] * monitor.baseline.prices[line]
+            if clear and not monitor.lines["ratio"][line] and explains_volume(reason, volume):
+                test = monitor.tests[line, RETURN - 1]
+                test["row"], test["time"], test["count"], test["by_rows"] = start, fall["time"], count, usual
+                self._fire(line, feature, RETURN - 1)
+                monitor.lines["ticked"][line] = True
+
     def _related(self, feature: int, rising: bool, onset: Place, settling: int) -> Incident | None:
         """The open incident or the change that began or fired with this, or moved one of its items the same way."""
         codes = self.recent.patterns.codes(feature)
@@ -220,7 +245,8 @@ class Alerts(NamedTuple):
                 continue
             if abs(onset.time - incident.onset.time) <= reach and incident.rising.get(feature, rising) == rising:
                 return incident
-            if incident.raised_at == self.monitor.now or any(incident.rising.get(each) == rising for each in kin):
+            together = incident.raised_at == self.monitor.now and self.counts.width < DAY
+            if together or any(incident.rising.get(each) == rising for each in kin):
                 return incident
         return None
 
@@ -294,8 +320,20 @@ class Alerts(NamedTuple):
                 self._release(incident, feature)
         if not confirmed or monitor.tests[monitor.line(confirmed[0]), RETURN]["score"] > 1:
             return []
+        return self._confirm(incident)
+
+    def _confirm(self, incident: Incident) -> list[News]:
+        """Tell the change, with the other incidents that began with it and have lasted, and expect the new levels."""
+        monitor, width, news = self.monitor, self.counts.width, list[News]()
+        reach = self._settling(incident.onset) // 2
+        for other in self.incidents:
+            if other is not incident and other.reviewed and abs(other.onset.time - incident.onset.time) <= reach:
+                incident.rising |= other.rising
+                incident.first_rows |= other.first_rows
+                incident.deadlines |= other.deadlines
+                other.first_rows, other.reviewed = {}, {}
+                news += self._close(other, None) if other.closed_at is None else []
         records = {feature: monitor.lines[monitor.line(feature)] for feature in incident.first_rows}
-        news: list[News] = []
         if incident.closed_at is None:
             subject, reasons = _ordered(self._firing_reasons(incident))
             row, time, line = incident.onset
@@ -303,7 +341,7 @@ class Alerts(NamedTuple):
             change = Change(row, self.last_row, "abrupt", row, row, bits_per_row(reasons), reasons, *origin, subject)
             # A weekend cannot be told from a change of volume before the week has been learnt.
             told = subject == "mix" or monitor.baseline.span >= 2 * WEEK - width
-            news = [self._raise(incident)] if told and incident.alert is None else []
+            news += [self._raise(incident)] if told and incident.alert is None else []
             news += self._close(incident, change if told else None)
         for feature, record in records.items():
             if (line := monitor.line(feature)) < len(monitor.baseline.features):
@@ -311,6 +349,9 @@ class Alerts(NamedTuple):
             else:  # it has no level of its own until the next fit
                 record["threshold"] = np.inf
             self._release(incident, feature)
+            for pattern in self.recent.patterns.kin(feature)[1:]:  # their levels moved too
+                if (line := monitor.line(pattern)) >= 0 and not monitor.lines["ratio"][line]:
+                    monitor.lines["threshold"][line] = np.inf
         return news
 
     def _episode(self, incident: Incident) -> Episode | None:

@@ -10,6 +10,7 @@ from krimpstream.detectors.calibrated.timed.counts import Counts
 from krimpstream.detectors.calibrated.timed.evidence import TINY, Matrix, measure_dispersions
 from krimpstream.detectors.calibrated.timed.patterns import VOLUME
 from krimpstream.detectors.calibrated.timed.usual import Fit, Model
+from krimpstream.detectors.origins import ABSENT
 
 
 def settling_time(width: int, age: int) -> int:
@@ -28,17 +29,20 @@ class Baseline:
 
     _stored = "features levels dispersions prices cycles span growth rare_level tick_shares tick_dispersion"
 
-    def __init__(self, model: Model, counts: Counts, changed: list[int]) -> None:
-        """The monitor has told changes of the features `changed`. Others' recent steps are left for it to tell."""
+    def __init__(self, model: Model, counts: Counts, changed: dict[int, int]) -> None:
+        """`changed` has the time of the last change that the monitor told of a feature; its level is counted from then.
+
+        Other recent steps are left out, for the monitor to tell.
+        """
         table = model.table
         self.span = int(table.edges[-1] - table.edges[0])
         recent = min(max(WEEK, 4 * settling_time(table.width, self.span)), self.span // 2)
-        told, untold = np.searchsorted(table.edges, table.edges[-1] - [settling_time(table.width, self.span), recent])
+        settled = int(np.searchsorted(table.edges, table.edges[-1] - recent))
         self.features = np.append(VOLUME, table.features)
-        settled = np.where(np.isin(self.features, changed), told, untold)
+        since = np.searchsorted(table.edges, [changed.get(feature, ABSENT) for feature in self.features.tolist()])
         self.levels = np.append(
-            _latest_levels(model.volume, settled[:1]),
-            _latest_levels(model.mix, np.searchsorted(table.filled, settled[1:])),
+            _latest_levels(model.volume, since[:1], settled),
+            _latest_levels(model.mix, np.searchsorted(table.filled, since[1:]), int((table.filled < settled).sum())),
         )
         scales = model.volume.dispersions.shape[1]
         of_mix = np.pad(model.mix.dispersions, ((0, 0), (0, scales - model.mix.dispersions.shape[1])), "edge")
@@ -92,10 +96,16 @@ class Baseline:
         return shares.ravel(), float(measured[0, 0]) * (1 + kinds / max(len(by_bin), kinds))
 
 
-def _latest_levels(fit: Fit, settled: Ints) -> Floats:
-    """The levels at the last bin, leaving out what has come of each line's steps from its `settled` bin on."""
-    young = np.arange(fit.steps.shape[1]) >= settled[:, None]
-    usual = ~(fit.episodes | np.logical_or.accumulate(fit.steps & young, axis=1))
-    usual[:, :-1] &= ~np.logical_or.accumulate((fit.steps & ~young)[:, :0:-1], axis=1)[:, ::-1]
+def _latest_levels(fit: Fit, since: Ints, settled: int) -> Floats:
+    """Each line's level from its bin `since` or a later step on, without episodes and steps from the bin `settled` on.
+
+    Where that leaves out most of the bins since a change, the change was taken for one of those, and they all count.
+    """
+    bins = np.arange(fit.steps.shape[1])
+    young, after = bins >= settled, bins >= np.minimum(since, bins[-1])[:, None]
+    after[:, :-1] &= ~np.logical_or.accumulate((fit.steps & ~young)[:, :0:-1], axis=1)[:, ::-1]
+    usual = after & ~(fit.episodes | np.logical_or.accumulate(fit.steps & young, axis=1))
+    mistaken = (since > 0) & (2 * usual.sum(axis=1) < after.sum(axis=1))
+    usual[mistaken] = after[mistaken]
     count, exposure = (each.sum(axis=1, dtype=np.float64, where=usual) for each in (fit.counts, fit.seasonal))
     return (count + 0.5) / (exposure + TINY) * (exposure > 0)

@@ -53,7 +53,7 @@ def _bundle(event: Event, moves: dict[int, float], story: Story) -> tuple[list[i
             fit = Fit(counts, exposure, story.model.mix.dispersions[own], story.model.mix.costs[own], flags, flags, {})
             consider([*best[0], code], Series(fit, 0, table.filled))
         return best
-    for feature in story.recent.patterns.holding(lead):
+    for feature in story.recent.patterns.kin(MOST_PATTERNS + lead)[1:]:
         codes, line = story.recent.patterns.codes(feature), story.line_of.get(feature)
         if line is not None and moves.keys() >= set(codes) and table.followed_from[line] <= table.filled[event.start]:
             series = Series(story.model.mix, line, table.filled)

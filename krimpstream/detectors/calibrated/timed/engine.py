@@ -33,7 +33,7 @@ from krimpstream.detectors.calibrated.timed.clock import (
 from krimpstream.detectors.calibrated.timed.counts import Counts
 from krimpstream.detectors.calibrated.timed.findings import Expected, Told, cycles_of, notes, told
 from krimpstream.detectors.calibrated.timed.monitor import Monitor
-from krimpstream.detectors.calibrated.timed.patterns import Patterns, candidates
+from krimpstream.detectors.calibrated.timed.patterns import VOLUME, Patterns, candidates
 from krimpstream.detectors.calibrated.timed.recent import Origins, Recent
 from krimpstream.detectors.calibrated.timed.story import Story
 from krimpstream.detectors.calibrated.timed.usual import Model, alert_nats, fit_model
@@ -244,6 +244,8 @@ class TimedEngine:
         )
         places = self.patterns.adopt(candidates(sample, origins.vocabulary, rows >= SAMPLE_ROWS), spare, start)
         self.mined_at = counts.stop
+        if self.monitor is not None:
+            self.monitor.forget(places)
         if counts.totals[places].any():
             counts.drop_features(places)
         features = self.patterns.features(sample)
@@ -253,15 +255,16 @@ class TimedEngine:
 
     def _refit(self, origins: Origins) -> None:
         """Refit when the bins have grown by half, and after each of the first few days and weeks."""
-        model, counts, old = self._fit(origins, thorough=False), self.counts, self.monitor
+        counts, old = self.counts, self.monitor
+        if old is not None and (until := self._volume_unsettled_until(old.baseline.span)) > counts.now:
+            self.refit_bins, self.refit_time = NEVER, until
+            return
+        model = self._fit(origins, thorough=False)
         self.refit_bins = len(counts) + min(max(len(counts) // 2, ENOUGH_BINS // 2), MOST_BINS // 4)
         age, period = counts.now - counts.start, DAY if counts.now - counts.start < 3 * DAY else WEEK
         self.refit_time = counts.start + (age // period + 1) * period if age < 4 * WEEK else NEVER
         nats = alert_nats(counts.width, self.rows_per_false_alarm)
-        changes = (each for each in self.past + self.incidents if isinstance(each.outcome, Change))
-        self.monitor = Monitor(
-            Baseline(model, counts, [feature for each in changes for feature in each.rising]), counts, nats
-        )
+        self.monitor = Monitor(Baseline(model, counts, self._changed()), counts, nats)
         if old is not None:
             self.monitor.carry_on(old, [feature for incident in self.incidents for feature in incident.first_rows])
         if (cut := counts.overflow()) is not None:
@@ -273,6 +276,21 @@ class TimedEngine:
             self.told_until = max(until, self.told_until)
             counts.drop_before(cut)
         self.past = [each for each in self.past[-KEPT_ALERTS:] if each.alert and each.raised_at >= counts.start]
+
+    def _volume_unsettled_until(self, learnt_from: int) -> int:
+        """With only a few weeks to go by, a fit would take a new volume for a weekly cycle until it is a week old."""
+        if not 2 * WEEK - DAY <= learnt_from <= self.counts.now - self.counts.start < 5 * WEEK:
+            return ABSENT
+        firing = [each.onset.time for each in self.incidents if VOLUME in each.first_rows]
+        return max([self._changed().get(VOLUME, ABSENT), *firing]) + WEEK
+
+    def _changed(self) -> dict[int, int]:
+        """The features of the changes told so far, and the patterns that hold them, each with its last onset."""
+        changes = [each for each in self.past + self.incidents if isinstance(each.outcome, Change)]
+        changes.sort(key=lambda each: each.onset)
+        return {
+            kin: each.onset.time for each in changes for feature in each.rising for kin in self.patterns.kin(feature)
+        }
 
     def _findings(self, story: Story) -> list[Told]:
         findings = (told(group, story, self.past + self.incidents) for group in story.groups)

@@ -175,7 +175,8 @@ def _steps(series: Series, episodes: list[list[int]]) -> list[Event]:
 def _trimmed(series: Series, start: int, stop: int) -> tuple[int, int]:
     """Without the bins at either end in which next to nothing was seen or expected, such as closed hours."""
     counts, seasonal = series.counts[start:stop], series.seasonal[start:stop]
-    typical = (seasonal**2).sum() / (seasonal.sum() + TINY)
+    capped = np.minimum(seasonal, np.sort(seasonal)[-2:][0])  # one bin may stand for a gap of years
+    typical = (capped**2).sum() / (capped.sum() + TINY)
     telling = np.flatnonzero((counts > 0) | (seasonal * ENOUGH_BINS >= typical))
     return start + int(telling[0]), start + int(telling[-1]) + 1
 

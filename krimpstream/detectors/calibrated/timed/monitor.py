@@ -67,9 +67,9 @@ class Monitor:
     def carry_on(self, old: "Monitor", firing: list[int]) -> None:
         """Take over the tests under way. Firing features keep their old levels, as new ones may include the event."""
         if old.states["width"] == self.states["width"] and old.baseline.span >= 2 * WEEK:
-            _, lines, were = np.intersect1d(self.baseline.features, old.baseline.features, True, return_indices=True)
-            tested = np.isfinite(self.baseline.prices[lines] + old.baseline.prices[were])
-            self.tests[lines[tested]] = old.tests[were[tested]]
+            were = np.array([old.line(feature) for feature in self.baseline.features.tolist()])
+            known = np.flatnonzero((were >= 0) & (were < len(old.baseline.features)))
+            self.tests[known] = old.tests[were[known]]
             self.tests["score"][self.tests["bar"] > 0] = 0
         for feature in firing:
             line, was = self.line(feature), old.line(feature)

@@ -41,9 +41,10 @@ class Patterns:
             return [] if feature == VOLUME else [int(feature) - MOST_PATTERNS]
         return self.members.codes[self.members.offsets[feature] : self.members.offsets[feature + 1]].tolist()
 
-    def holding(self, code: int) -> list[int]:
-        """The patterns with this item."""
-        return self.members.row_of_each_code()[self.members.codes == code].tolist()
+    def kin(self, feature: int) -> list[int]:
+        """A feature, and if it is an item, the patterns that hold it."""
+        places = np.flatnonzero(self.members.codes == feature - MOST_PATTERNS)
+        return [feature, *(np.searchsorted(self.members.offsets, places, "right") - 1).tolist()]
 
     def features(self, rows: FlatRows) -> FlatRows:
         """The features that each row holds."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from krimpstream._utils.arrays import Flags, Floats
 from krimpstream._utils.kernel import kernel, subkernel
+from krimpstream.detectors.calibrated.constants import ENOUGH_BINS
 from krimpstream.detectors.calibrated.timed import evidence
 from krimpstream.detectors.calibrated.timed.evidence import TINY, Matrix
 
@@ -108,5 +109,6 @@ def _joins(sums: Floats, far: int, edge: int, end: int, dispersions: Floats, cos
     count, inside = abs(sums[0, edge] - sums[0, far]), abs(sums[1, edge] - sums[1, far])
     beyond, outside = abs(sums[0, end] - sums[0, edge]), abs(sums[1, end] - sums[1, edge])
     dispersion = _dispersion_at(dispersions, 1.0 * min(abs(end - edge), abs(edge - far)))
-    shorter = abs(end - edge) < abs(edge - far)
-    return shorter and _contrast(beyond, outside, count, inside, 1.0) < dispersion * costs[0] / 2
+    times_longer = abs(edge - far) / abs(end - edge)  # it takes more to end a long stretch with a few bins
+    needed = dispersion * costs[0] / 2 * (1 + 2 * times_longer / ENOUGH_BINS)
+    return times_longer > 1 and _contrast(beyond, outside, count, inside, 1.0) < needed

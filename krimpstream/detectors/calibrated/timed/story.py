@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -183,4 +184,25 @@ class Story:
             if explains_volume(self.reason(lead), self.reason(moved)):
                 group.events.append(moved)
                 return
-        self.groups.append(Group(event.lasting, *self.bins(event, event.start, event.stop), [event]))
+        edges = self.bins(event, event.start, event.stop)
+        self.groups.append(Group(event.lasting, *edges, [*([] if event.lasting else self._causes(event)), event]))
+
+    def _causes(self, episode: Event) -> list[Event]:
+        """Episodes of the items that account for one of volume, though too few rows came to show them on their own."""
+        mix, (start, stop) = self.model.mix, np.searchsorted(self.table.filled, [episode.start, episode.stop]).tolist()
+        if (rows := self._rows(episode, episode.start, episode.stop)) < ENOUGH_BINS:
+            return []
+        usual = mix.seasonal[:, start:stop].sum(axis=1) * self._mean_levels
+        moved = np.abs(mix.counts[:, start:stop].sum(axis=1) - usual) > rows / 4
+        lines = np.flatnonzero(moved & (self.table.features >= MOST_PATTERNS)).tolist()
+        events = [
+            Event(Series(mix, line, self.table.filled), False, 0, start, stop, len(self.table.filled)) for line in lines
+        ]
+        events = [
+            each for each in events if each.sums[3] > 0 and each.evidence() > self.model.prices[each.series.line] + 2
+        ]
+        return [each for each in events if explains_volume(self.reason(each), self.reason(episode))]
+
+    @cached_property
+    def _mean_levels(self) -> np.ndarray:
+        return self.model.mix.counts.sum(axis=1) / (self.model.mix.seasonal.sum(axis=1) + TINY)

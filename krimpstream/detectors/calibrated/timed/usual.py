@@ -42,13 +42,14 @@ def alert_nats(width: int, rows_per_false_alarm: float) -> float:
 
 def fit_model(table: Table, rows_per_false_alarm: float) -> Model:
     """An event costs the nats that name its feature, and more: a step keeps the promise of `rows_per_false_alarm`,
-    and an episode has the budget of an alert.
+    and an episode states a start and a length, and has at least the budget of an alert.
     """
     filled, rows = table.filled, float(table.rows.sum())
     supports = table.counts.sum(axis=1, dtype=np.float64)
     prices = -np.log((supports / max(supports.sum(), 1) + 1 / max(len(supports), 1)) / 2)
     step = math.log(len(table.rows)) + max(math.log(rows_per_false_alarm / rows), 2)
-    costs = np.array([step, alert_nats(table.width, rows_per_false_alarm) + 2])
+    episode = max(alert_nats(table.width, rows_per_false_alarm), 1.5 * math.log(len(table.rows))) + 2
+    costs = np.array([step, episode])
     cycles = phases(table.width, int(table.edges[-1] - table.edges[0]))
     counts = (table.rows * (table.lengths > 0)).astype(np.float32)[None]
     grids = {phase: Grid(phase, table.wall) for phase in cycles}
