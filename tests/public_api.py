@@ -5,6 +5,7 @@ import dataclasses
 import inspect
 import io
 import json
+import re
 from pathlib import Path
 
 import typer
@@ -22,7 +23,10 @@ JSON_RUNS = {
     "diff": ["diff", SHOP, SHOP, "--json"],
     "unusual": ["unusual", SHOP, "--json"],
     "watch": ["watch", SHOP, "--key", "store"],
+    "watch --alerts": ["watch", SHOP, "--alerts"],
 }
+# Listed once: a reason's keys are those under `changes`, and --key only adds `key` to the findings of plain `detect`.
+REPEATS = re.compile(r"(episodes|alerts)\.reasons\.|--alerts: \.reasons\.|--key: \.(episodes|alerts|cycles)\.(?!key$)")
 
 
 def parameters(name, function):
@@ -79,7 +83,7 @@ def json_keys():
 
 
 def surface():
-    return list(dict.fromkeys([*python_names(), *flags(), *json_keys()]))
+    return [line for line in dict.fromkeys([*python_names(), *flags(), *json_keys()]) if not REPEATS.search(line)]
 
 
 if __name__ == "__main__":

@@ -60,8 +60,6 @@ def detect_in_spark(
     key: str = "key",
     sequence: str = "sequence",
     items: str = "items",
-    time: str | None = None,
-    alerts: bool = False,
     method: str = "calibrated",
     reorder_rows: int = 0,
     forget_after_seconds: float | None = None,
@@ -76,12 +74,9 @@ def detect_in_spark(
     key, sequence, items
         The columns that hold its stream, its place in that stream (a whole number, date or timestamp), and its
         items (an array of text or numbers).
-    time
-        The column of the rows' times, a date or timestamp. By default `sequence`, if it is of such a type.
-    alerts
-        Whether to return episodes, and alerts as they fire and resolve, beside changes.
     method, **options
-        As for `detect`.
+        As for `detect`, with two more options. `time` is the column of the rows' times, a date or timestamp; by default
+        `sequence`, if it is of such a type. `alerts=True` returns episodes, and alerts as they fire and resolve, too.
     reorder_rows
         Streaming only: the newest rows of a key to hold back, so that stragglers can be placed before them. A row
         with a lower sequence than one already taken is late: it is left out, and counted.
@@ -100,6 +95,7 @@ def detect_in_spark(
     >>> detect_in_spark(frame).select("key", "row").collect()  # doctest: +SKIP
     [Row(key='north', row=300)]
     """
+    time, alerts = options.pop("time", None), options.pop("alerts", False)
     job = _Job(
         method,
         options,
