@@ -83,11 +83,10 @@ class Alerts(NamedTuple):
                     self._returned(line, feature)
                 self.monitor.tests[line, RETURN]["score"] = 0
             elif self._is_news(line, feature, place):
-                if feature == VOLUME and TESTED_RATIOS[place] < 1:
-                    self._fire_missing_items(self.monitor.tests[line, place])
                 self._fire(line, feature, place)
             else:
-                self.monitor.tests[line, place]["bar"] = 2 * lines["evidence"][line]
+                test = self.monitor.tests[line, place]  # within the hour, an early or late day soon stops explaining
+                test["bar"] = lines["evidence"][line] * (2 if self.monitor.now - test["time"] > HOUR else 1.25)
             lines["spoke"][line] = lines["evidence"][line] = 0
         for index, incident in enumerate(self.incidents):
             if index >= known and incident.closed_at is None and self._may_alert(incident):
@@ -211,29 +210,6 @@ class Alerts(NamedTuple):
         incident.rising[feature], incident.first_rows[feature] = rising, int(test["row"])
         incident.deadlines[feature] = now + 2 * max(now - int(test["time"]), settling)
 
-    def _fire_missing_items(self, fall: np.void) -> None:
-        """Fire the items whose absence accounts for a fall of volume, such as those of a job that did not run."""
-        monitor, width, start = self.monitor, self.counts.width, int(fall["row"])
-        if not max(monitor.row - SAMPLE_ROWS, self.recent.history.start) <= start < monitor.row:
-            return
-        rows, bins = (
-            self.recent.history.rows(start, monitor.row),
-            np.arange(fall["time"] // width, -(-monitor.now // width)),
-        )
-        expected = monitor.baseline.expected(self.counts.wall(bins * width))
-        shares = expected[:, 0] @ expected / (expected[:, 0].sum() + TINY)
-        volume = counted_reason(frozenset(), (start, monitor.row), rows.row_count, float(fall["by_rows"]))
-        for line in np.flatnonzero((shares > 1 / 4) & (monitor.baseline.features >= MOST_PATTERNS)).tolist():
-            feature, usual = monitor.feature(line), float(shares[line]) * rows.row_count
-            count = int(np.count_nonzero(rows.codes == feature - MOST_PATTERNS))
-            reason = counted_reason(self.recent.items(feature), (start, monitor.row), count, usual)
-            clear = deviance(count, usual) > monitor.lines["burst"][line] * monitor.baseline.prices[line]
-            if clear and not monitor.lines["ratio"][line] and explains_volume(reason, volume):
-                test = monitor.tests[line, RETURN - 1]
-                test["row"], test["time"], test["count"], test["by_rows"] = start, fall["time"], count, usual
-                self._fire(line, feature, RETURN - 1)
-                monitor.lines["ticked"][line] = True
-
     def _related(self, feature: int, rising: bool, onset: Place, settling: int) -> Incident | None:
         """The open incident or the change that began or fired with this, or moved one of its items the same way."""
         codes = self.recent.patterns.codes(feature)
@@ -243,6 +219,8 @@ class Alerts(NamedTuple):
             lasting = isinstance(incident.outcome, Change)
             if incident.closed_at is not None and (not lasting or onset.time - incident.closed_at > settling):
                 continue
+            if not lasting and incident.rising == {VOLUME: rising} and incident.alert and feature != VOLUME:
+                continue  # this may be the cause, which that alert did not name
             if abs(onset.time - incident.onset.time) <= reach and incident.rising.get(feature, rising) == rising:
                 return incident
             together = incident.raised_at == self.monitor.now and self.counts.width < DAY

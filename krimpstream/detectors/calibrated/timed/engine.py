@@ -61,7 +61,7 @@ class TimedEngine:
     """
 
     _stored = (
-        "rows_per_false_alarm calendar history patterns counts monitor incidents past refit_bins refit_time mined_at "
+        "rows_per_false_alarm calendar history patterns counts monitor incidents past refit_bins refit_time refit_row mined_at "
         "late_rows day_cycle archive told_until"
     )
 
@@ -72,7 +72,7 @@ class TimedEngine:
         self.monitor: Monitor | None = None
         self.incidents: list[Incident] = []
         self.past: list[Incident] = []  # kept for their exact rows and times
-        self.refit_bins, self.refit_time = ENOUGH_BINS // 2, NEVER
+        self.refit_bins, self.refit_time, self.refit_row = ENOUGH_BINS // 2, NEVER, first_row
         self.archive: list[Told] = []  # the findings of bins that have been dropped, up to the time `told_until`
         self.told_until, self.late_rows = ABSENT, 0
         self.day_cycle: tuple[object, ...] | None = None  # its items, kept from before the bins became days
@@ -177,13 +177,10 @@ class TimedEngine:
         while len(times):
             counts, start = self.counts, self.counts.stop
             opening = counts.openings(times)
-            due = opening[
-                (len(counts) + np.arange(len(opening)) >= self.refit_bins) | (times[opening] >= self.refit_time)
-            ]
-            now, times, later = (
-                int(times[due[0] if len(due) else -1]),
-                *np.split(times, [due[0] if len(due) else len(times)]),
-            )
+            grown = len(counts) + np.arange(len(opening)) >= self.refit_bins
+            due = opening[(grown | (times[opening] >= self.refit_time)) & (start + opening >= self.refit_row)]
+            now = int(times[due[0] if len(due) else -1])
+            times, later = np.split(times, [due[0] if len(due) else len(times)])
             stop = start + len(times)
             features = self.patterns.features(self.history.rows(start, stop))
             if len(times):
@@ -254,13 +251,14 @@ class TimedEngine:
         counts.add_features(start + features.row_of_each_code()[new], features.codes[new])
 
     def _refit(self, origins: Origins) -> None:
-        """Refit when the bins have grown by half, and after each of the first few days and weeks."""
+        """Refit when the bins have grown by half, and after each of the first few days and weeks, given new rows."""
         counts, old = self.counts, self.monitor
         if old is not None and (until := self._volume_unsettled_until(old.baseline.span)) > counts.now:
             self.refit_bins, self.refit_time = NEVER, until
             return
         model = self._fit(origins, thorough=False)
         self.refit_bins = len(counts) + min(max(len(counts) // 2, ENOUGH_BINS // 2), MOST_BINS // 4)
+        self.refit_row = counts.stop + min(counts.stop - counts.first_row, TABLE_ROWS // 4)
         age, period = counts.now - counts.start, DAY if counts.now - counts.start < 3 * DAY else WEEK
         self.refit_time = counts.start + (age // period + 1) * period if age < 4 * WEEK else NEVER
         nats = alert_nats(counts.width, self.rows_per_false_alarm)

@@ -147,6 +147,11 @@ def _nested_episodes(series: Series) -> Iterator[Event]:
         yield Event(inner, False, first, *_trimmed(series, start, stop), last)
 
 
+def _distinct(values: Ints) -> Ints:
+    """`np.unique` would import `numpy.ma`, which a short run notices."""
+    return np.array(sorted(set(values.tolist())))
+
+
 def _runs(flags: Flags) -> list[list[int]]:
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
 
@@ -209,9 +214,9 @@ def _with_ramps(steps: list[Event]) -> list[Event]:
 def _best_ramp(steps: list[Event]) -> Event:
     """The best of the ramps that begin before the first step and end after the last."""
     early, late = steps[0], steps[-1]
-    reach = np.linspace(0, 1, ENOUGH_BINS // 2) ** 2
-    starts = np.unique(early.start - (reach * (early.start - early.first - 1)).astype(np.int64))
-    stops = np.unique(late.start + (reach * (late.last - late.start)).astype(np.int64))
+    reach = np.linspace(0, 1, ENOUGH_BINS // (2 if len(steps) > 1 else 3)) ** 2
+    starts = _distinct(early.start - (reach * (early.start - early.first - 1)).astype(np.int64))
+    stops = _distinct(late.start + (reach * (late.last - late.start)).astype(np.int64))
     starts, stops = np.repeat(starts, len(stops)), np.tile(stops, len(starts))
     whole = replace(early, last=late.last)
     best = int(np.argmax(ramp_nats(whole, starts, stops)))
@@ -221,7 +226,7 @@ def _best_ramp(steps: list[Event]) -> Event:
 def ramp_nats(event: Event, starts: Ints, stops: Ints) -> Floats:
     """The deviance that each ramp saves over one level, from the event's `first` column to its `last`."""
     even = np.linspace(starts.min(), stops.max(), ENOUGH_BINS).astype(np.int64)
-    edges = np.unique(np.concatenate([[event.first, event.last], starts, stops, even]))
+    edges = _distinct(np.concatenate([[event.first, event.last], starts, stops, even]))
     counts, exposures = np.diff(event.series.usual_sums[:, edges])
     middles = (edges[1:] + edges[:-1]) / 2
     rise = np.clip((middles - starts[:, None]) / np.maximum(stops - starts, TINY)[:, None], 0, 1)
