@@ -180,7 +180,9 @@ class CalibratedStreamKrimp(Detector):
             elif isinstance(each, Alert) and each.status == "firing":
                 self._alerts.append(each)
             elif isinstance(each, Alert):
-                self._alerts = [each if old.reasons == each.reasons else old for old in self._alerts]
+                self._alerts = [
+                    each if old.row == each.row and old.reasons == each.reasons else old for old in self._alerts
+                ]
         del self._news[:-KEPT_ALERTS]
         if not self._keeps_everything:
             del self._alerts[:-KEPT_ALERTS]

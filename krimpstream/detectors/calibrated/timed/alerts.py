@@ -101,7 +101,7 @@ class Alerts(NamedTuple):
     def _retire(self) -> None:
         changes = [each for each in self.incidents if isinstance(each.outcome, Change)]
         oldest = self.monitor.now - settling_time(self.counts.width, self.monitor.now - self.counts.start)
-        kept = []
+        kept: list[Incident] = []
         for each in self.incidents:
             recent = isinstance(each.outcome, Change) and (each is changes[-1] or (each.closed_at or 0) >= oldest)
             (kept if each.first_rows or recent else self.past).append(each)
@@ -160,6 +160,8 @@ class Alerts(NamedTuple):
                 learnt and (period == DAY or feature == VOLUME or usual < ENOUGH_BINS / 2)
             ):
                 continue
+            if learnt and now - start > period:
+                continue
             if start - period < self.counts.start:
                 unseen *= UNSEEN_CYCLE_RATIO
                 continue
@@ -178,7 +180,7 @@ class Alerts(NamedTuple):
         wall = self.counts.wall(
             np.arange(max(time, self.counts.time_at(start)) // width, monitor.now // width + 1) * width
         )
-        ratios = []
+        ratios: list[float] = []
         for code in codes:
             if 0 < (line := monitor.line(MOST_PATTERNS + code)) < len(monitor.baseline.features):
                 volume, share = monitor.baseline.expected_of(line, wall)

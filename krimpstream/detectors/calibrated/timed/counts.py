@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -80,7 +81,7 @@ class Counts:
 
     def time_at(self, row: int) -> int:
         """The clock at the first row of this row's bin."""
-        return int(self.bins[_TIME, max(np.searchsorted(self.bins[_ROW], row, "right") - 1, 0)])
+        return int(self.bins[_TIME, max(int(np.searchsorted(self.bins[_ROW], row, "right")) - 1, 0)])
 
     def openings(self, times: Ints) -> Ints:
         """The places of the times that would open a bin."""
@@ -176,8 +177,10 @@ class Counts:
         first, last = start // self.width, (stop - 1) // self.width
         rows = count = self.rows_before((last + 1) * self.width) - self.rows_before(start)
         if feature >= 0:
-            parts = self._entries(first, last)
-            count = sum(int(n[(bins >= first) & (bins <= last) & (kinds == feature)].sum()) for bins, kinds, n in parts)
+            wanted, count = np.arange(first, last + 1) << _FEATURE_BITS | feature, 0
+            for keys, counts in self._parts(first, last):
+                places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+                count += int(counts[places][keys[places] == wanted].sum()) if len(keys) else 0
         return count, rows, (last + 1 - first) * self.width
 
     def table(self, pattern_rows: Ints, zoned: bool, thorough: bool) -> Table:
@@ -208,10 +211,13 @@ class Counts:
         times, lines = np.append(self.bins[_TIME], self.now)[following], np.append(self.bins[_LINE], ABSENT)[following]
         return Table(width, edges, first_rows, times, lines, wall, lengths, filled, features, followed_from, counts)
 
-    def _entries(self, first: float = -np.inf, last: float = np.inf) -> Iterator[Ints]:
-        """Parts of the store as lines of bins, features and counts. No pair of bin and feature is twice in a part."""
-        packed = (data for low, high, data in self.packed if low <= last and high >= first)
-        for keys, counts in chain(self.loose, map(_unpacked, packed)):
+    def _parts(self, first: float = -np.inf, last: float = np.inf) -> Iterator[Ints]:
+        """The parts of the store that may hold these bins: ascending keys above counts."""
+        return chain(self.loose, (_unpacked(data) for low, high, data in self.packed if low <= last and high >= first))
+
+    def _entries(self) -> Iterator[Ints]:
+        """Each part as lines of bins, features and counts."""
+        for keys, counts in self._parts():
             yield np.stack([keys >> _FEATURE_BITS, keys & ((1 << _FEATURE_BITS) - 1), counts])
 
     def _rewrite(self, parts: Iterator[Ints] | Iterator[tuple[Ints, Ints, Ints]]) -> None:
@@ -237,6 +243,7 @@ def _gaps(numbers: Ints, width: int) -> Ints:
     return np.minimum(np.diff(numbers) - 1, max(len(numbers) // 2, ENOUGH_BINS, WEEK // max(width, 10 * MINUTE)))
 
 
+@lru_cache(ENOUGH_BINS // 4)  # alerts look at the same few days again and again
 def _unpacked(data: bytes) -> Ints:
     planes = np.frombuffer(zlib.decompress(data), np.uint8).reshape(8, -1)
     differences, counts = np.ascontiguousarray(planes.T).view("<i8").reshape(2, -1)

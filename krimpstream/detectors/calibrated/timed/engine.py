@@ -61,8 +61,8 @@ class TimedEngine:
     """
 
     _stored = (
-        "rows_per_false_alarm calendar history patterns counts monitor incidents past refit_bins refit_time refit_row mined_at "
-        "late_rows day_cycle archive told_until"
+        "rows_per_false_alarm calendar history patterns counts monitor incidents past refit_bins refit_time "
+        "refit_row mined_at late_rows day_cycle archive told_until"
     )
 
     def __init__(self, first_row: int, utc_offset: int | None, rows_per_false_alarm: float) -> None:

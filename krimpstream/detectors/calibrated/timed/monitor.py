@@ -68,8 +68,8 @@ class Monitor:
         """Take over the tests under way. Firing features keep their old levels, as new ones may include the event."""
         if old.states["width"] == self.states["width"] and old.baseline.span >= 2 * WEEK:
             were = np.array([old.line(feature) for feature in self.baseline.features.tolist()])
-            known = np.flatnonzero((were >= 0) & (were < len(old.baseline.features)))
-            self.tests[known] = old.tests[were[known]]
+            fitted = np.flatnonzero((were >= 0) & (were < len(old.baseline.features)))
+            self.tests[fitted] = old.tests[were[fitted]]
             self.tests["score"][self.tests["bar"] > 0] = 0
         for feature in firing:
             line, was = self.line(feature), old.line(feature)
