@@ -1,8 +1,8 @@
 """Streams on a clock, with the nuisances of real ones and one known event each.
 
 A *background* never changes for good, but has daily and weekly cycles, bursts, and days that differ more than chance
-allows. `service` is a generated log. The others are whole real days from KRIMPSTREAM_DATA, drawn again at random for the same
-weekday. A *plant* adds one event to it.
+allows. `service` is a generated log. The others are whole real days from KRIMPSTREAM_DATA, drawn again at random
+for the same weekday. A *plant* adds one event to it.
 
 `make("flights/launch", seed=0)` builds one stream; `NAMES` lists them all.
 """

@@ -146,6 +146,37 @@ def test_every_reason_recounts(seed, receipts):
     assert_true(result, shop(seed, receipts))
 
 
+def erratic(seed):
+    """Stretches of any rate and mix, on a clock that may be coarse, stall, jump, go back or be missing."""
+    rng = np.random.default_rng(seed)
+    pace, rows, gaps = 10 ** rng.uniform(-2, 5), [], []
+    shares = rng.random(rng.integers(1, 30)) ** 3
+    for _ in range(rng.integers(1, 7)):
+        size = int(10 ** rng.uniform(0, 3.5))
+        shares = np.where(rng.random(len(shares)) < 0.2, rng.random(len(shares)) ** 3 * (rng.random() < 0.7), shares)
+        rows += [np.flatnonzero(flags).tolist() for flags in rng.random((size, len(shares))) < shares]
+        jump = rng.choice([0, 0, 0, 1, -1]) * 10 ** rng.uniform(2, 9)
+        gaps += [jump, *rng.exponential(pace * rng.choice([0, 0.1, 1, 1, 1, 10]), size - 1)]
+    seconds = np.cumsum(gaps) + rng.normal(0, pace * rng.choice([0, 0, 5]), len(gaps))
+    times = np.datetime64(MONDAY, "us") + (seconds * 1e6).astype("timedelta64[us]")
+    rows = ks.Transactions(rows)
+    rows.times = times.astype(rng.choice(["M8[us]", "M8[s]", "M8[m]", "M8[D]"])).astype("M8[us]")
+    rows.times[rng.random(len(rows)) < rng.choice([0, 0, 0.2])] = np.datetime64("NaT")
+    return rows
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(40))
+def test_erratic_streams_give_true_results_in_any_batches(seed):
+    rows, whole, pieces = erratic(seed), ks.CalibratedStreamKrimp(), ks.CalibratedStreamKrimp()
+    whole.update_many(rows)
+    for start in range(0, len(rows), 333):
+        pieces.update_many(rows[start : start + 333])
+    assert_true(result := whole.result(), rows)
+    assert all(segment.start < segment.end for segment in result.segments)
+    assert summary(pieces.result()) == summary(result)
+
+
 def test_batches_checkpoints_and_asking_change_nothing(tmp_path):
     rows, detector = shop(), ks.CalibratedStreamKrimp()
     for row, time in zip(rows[:700], rows.times[:700].tolist(), strict=True):

@@ -114,8 +114,8 @@ class Event:
 
 def rate_ratio(count: float, exposure: float, usual_count: float, usual_exposure: float) -> float:
     """The ratio of two rates. One occurrence is shared out between them, so that it is finite."""
-    share = (exposure + TINY) / (exposure + usual_exposure + 2 * TINY)
-    return (count + share) / (usual_count + 1 - share) * (1 - share) / share
+    share, rest = ((each + TINY) / (exposure + usual_exposure + 2 * TINY) for each in (exposure, usual_exposure))
+    return (count + share) / (usual_count + rest) * rest / share
 
 
 def events_of(series: Series) -> Iterator[Event]:
