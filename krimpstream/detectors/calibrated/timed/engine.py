@@ -155,7 +155,7 @@ class TimedEngine:
         news: list[News] = []
         while True:
             counts, times = self.counts, self._times(origins)
-            if counts.now == ABSENT and len(times) > 1 and times[0] < times[1] - YEAR:
+            if counts.now == ABSENT and len(times) > 1 and int(times[0]) < int(times[1]) - YEAR:
                 times[0] = times[1]
             clock = steadied(times, counts.now)
             runs = runs_behind(times, np.append(counts.now, clock)[: len(times)])
