@@ -50,7 +50,7 @@ class Account(NamedTuple):
     findings: list[Told]
     cycles: list[Cycle]
     notes: list[str]
-    usual: Expected | None  # None if the times went back
+    usual: Expected | None  # None if the times went back, or old bins were dropped
     width: int
 
 
@@ -115,7 +115,7 @@ class TimedEngine:
         story, cycles = Story(model, recent), cycles_of(model, recent)
         if engine.day_cycle is not None:
             cycles.insert(0, Cycle("day", engine.day_cycle))
-        usual = Expected(story, recent) if len(engine.calendar.rows) == 1 else None
+        usual = Expected(story, recent) if len(engine.calendar.rows) == 1 and self.told_until == ABSENT else None
         findings = [*self.archive, *engine._findings(story)]
         return Account(findings, cycles, notes(counts, engine.calendar, engine.late_rows), usual, counts.width)
 

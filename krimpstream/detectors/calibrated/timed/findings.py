@@ -72,7 +72,7 @@ def _change(group: Group, events: list[Event], story: Story, live: list[Incident
             exact = recent.onset(shares, rough, table.width)
             exact = live[0].onset if exact == rough and live else exact
         if exact != rough and exact.row != place.row:
-            events = [_from_next_bin(event) if exact.row > place.row else event for event in events]
+            events = [_from_next_bin(event, story) if exact.row > place.row else event for event in events]
             place = exact
         start = end = place.row
         detected_at = min(
@@ -98,9 +98,10 @@ def _subject(feature: int) -> str:
     return "volume" if feature == VOLUME else "mix"
 
 
-def _from_next_bin(event: Event) -> Event:
+def _from_next_bin(event: Event, story: Story) -> Event:
     """So that a step's reasons count no row from before it."""
-    return replace(event, stop=event.stop + 1) if event.stop + 1 < event.last else event
+    later = replace(event, stop=event.stop + 1)
+    return later if later.stop < event.last and story.rows(later, *later.after) >= ENOUGH_BINS else event
 
 
 def _line(place: Place) -> int | None:

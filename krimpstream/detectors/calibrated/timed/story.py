@@ -85,7 +85,7 @@ class Story:
                 items |= moved
         return sorted(events, key=lambda event: (self.feature(event) == VOLUME, -round(event.nats, 2)))
 
-    def _rows(self, event: Event, start: int, stop: int) -> int:
+    def rows(self, event: Event, start: int, stop: int) -> int:
         return int(np.diff(self.table.first_rows[list(self.bins(event, start, stop))])[0])
 
     def _opening(self, event: Event) -> Event:
@@ -107,7 +107,7 @@ class Story:
             factors = [UNSEEN_CYCLE_RATIO, 1 / UNSEEN_CYCLE_RATIO] * bool(unseen)
         else:
             counted = event.series.bins[event.start] >= self.table.followed_from[event.series.line]
-            if not counted or min(self._rows(event, *event.after), self._rows(event, *event.before)) < ENOUGH_BINS:
+            if not counted or min(self.rows(event, *event.after), self.rows(event, *event.before)) < ENOUGH_BINS:
                 return False
             factors = [1 / self._volume_ratio(event), *self._member_ratios(event)]
         if not event.lasting and self.table.width < DAY:
@@ -181,7 +181,8 @@ class Story:
             moved = self._moved(event, group) if group.lasting == event.lasting else None
             if self.feature(lead) == VOLUME or moved is None or 2 * moved.nats < event.nats:
                 continue
-            if explains_volume(self.reason(lead), self.reason(moved)):
+            covers = 2 * self.rows(lead, *lead.after) >= self.rows(moved, *moved.after)
+            if covers and explains_volume(self.reason(lead), self.reason(moved)):
                 group.events.append(moved)
                 return
         edges = self.bins(event, event.start, event.stop)
@@ -190,7 +191,7 @@ class Story:
     def _causes(self, episode: Event) -> list[Event]:
         """Episodes of the items that account for one of volume, though too few rows came to show them on their own."""
         mix, (start, stop) = self.model.mix, np.searchsorted(self.table.filled, [episode.start, episode.stop]).tolist()
-        if (rows := self._rows(episode, episode.start, episode.stop)) < ENOUGH_BINS:
+        if (rows := self.rows(episode, episode.start, episode.stop)) < ENOUGH_BINS:
             return []
         usual = mix.seasonal[:, start:stop].sum(axis=1) * self._mean_levels
         moved = np.abs(mix.counts[:, start:stop].sum(axis=1) - usual) > rows / 4
