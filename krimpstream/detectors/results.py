@@ -72,7 +72,7 @@ class Change:
     row
         The first row of the new segment; for a gradual change, the middle of the drift.
     detected_at
-        The row whose arrival settled it. Nothing later was looked at.
+        The row whose arrival settled it. Nothing later was looked at, except by the hindsight of a result.
     kind, start, end
         "abrupt", with `start == row == end`, or "gradual", drifting from `start` to `end` (exclusive).
     bits_per_row

@@ -34,18 +34,20 @@ _NO_CLOCK = "The times are in no order, or too few of them differ, so only the o
 
 @storable("calibrated")
 class CalibratedStreamKrimp(Detector):
-    """The default detector: finds the exact row, keeps a false-alarm promise, and says what changed.
+    """The default detector: says when a stream changed and which patterns changed.
 
-    It reports a change when two descriptions of the latest rows are shorter than one by more than a budget in bits.
+    It reports an event when stating it shortens the description of the stream by more than a budget in bits. If the
+    rows have times, it learns their cycles, watches the volume too, and tells changes from episodes that passed.
 
     Parameters
     ----------
     rows_per_false_alarm
-        On a stream that does not change, at most one change is reported in this many rows, on average.
+        On a stream that does not change, at most about one change is reported in this many rows. With times, it
+        scales the time between false alerts too.
     min_effect
-        The smallest change worth reporting, in bits a row.
+        The smallest finding worth reporting, in bits a row.
     history
-        The number of latest rows held. More finds fainter changes, and takes more memory.
+        The number of latest rows held of a stream without times. More finds fainter changes, and takes more memory.
     seed
         Accepted as by every detector. This one draws no random numbers.
     clock
