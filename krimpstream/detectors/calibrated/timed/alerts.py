@@ -153,7 +153,9 @@ class Alerts(NamedTuple):
         return None
 
     def _settling(self, onset: Place) -> int:
-        changes = (each.onset.time for each in reversed(self.incidents) if isinstance(each.outcome, Change))
+        """In the first weeks, changes that follow each other closely are settled as quickly."""
+        young = onset.time - self.counts.start < 2 * WEEK
+        changes = (each.onset.time for each in reversed(self.incidents) if young and isinstance(each.outcome, Change))
         return settling_time(self.counts.width, onset.time - max(self.counts.start, next(changes, ABSENT)))
 
     def _may_alert(self, incident: Incident) -> bool:
@@ -236,6 +238,11 @@ class Alerts(NamedTuple):
                 other.first_rows, other.reviewed = {}, {}
                 news += self._close(other, None) if other.closed_at is None else []
         records = {feature: monitor.lines[monitor.line(feature)] for feature in incident.first_rows}
+        ratios = {feature: (each["count"] + 0.5) / (each["by_rows"] + TINY) for feature, each in records.items()}
+        moves = {feature: ratio if incident.rising[feature] else 1 / ratio for feature, ratio in ratios.items()}
+        for feature in [each for each, move in moves.items() if move**2 < 2 and move < max(moves.values())]:
+            del records[feature], incident.rising[feature]  # it fired, but did not keep up
+            self._release(incident, feature)
         if incident.closed_at is None:
             subject, reasons = _ordered(self._firing_reasons(incident))
             row, time, line = incident.onset
@@ -247,7 +254,7 @@ class Alerts(NamedTuple):
             news += self._close(incident, change if told else None)
         for feature, record in records.items():
             if (line := monitor.line(feature)) < len(monitor.baseline.features):
-                monitor.shift_level(line, float((record["count"] + 0.5) / (record["by_rows"] + TINY)))
+                monitor.shift_level(line, float(ratios[feature]))
             else:  # it has no level of its own until the next fit
                 record["threshold"] = np.inf
             self._release(incident, feature)
