@@ -191,3 +191,9 @@ def test_pyarrow_and_small_chunks_change_nothing(form, monkeypatch):
 
 def test_codes_follow_the_sorted_rows():
     assert list(read(SAVED["shuffled"]).vocabulary) == list(ks.Transactions(baskets()).vocabulary)
+
+
+def test_the_time_column_is_not_taken_for_the_item(tmp_path):
+    (tmp_path / "two.csv").write_text("what,when\ntea,2024-01-01\ncafé,2024-01-02\n")
+    with pytest.raises(ks.InputError, match="give --transaction and --item"):
+        ks.read(tmp_path / "two.csv", format="long", time="when")

@@ -208,7 +208,7 @@ def _find_long(sample: Sample, plan: Plan, *, insist: bool) -> bool:
     if transaction and not items and not _flag_columns({name: free[name] for name in others}):
         words = [name for name in others if share(is_number, free[name]) < 0.5] or (others if len(others) == 1 else [])
         items = words if len(words) == 1 and (plan.transaction or len(others) <= 2) else []
-    if insist and len(sample) == 2 and not (transaction or items):
+    if insist and len(sample) == 2 and not (transaction or items) and list(sample)[1] in free:
         transaction, items = ([name] for name in sample)
     if not (transaction and items):
         if insist:

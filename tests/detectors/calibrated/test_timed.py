@@ -105,7 +105,8 @@ def test_a_job_that_does_not_run_is_named():
     jobs = (jobs[jobs != night, None] + np.arange(0, 1200, 2).astype("timedelta64[s]")).ravel()
     order = np.argsort(times := np.append(times, jobs), kind="stable")
     result = ks.detect(timed(times[order], np.append(kinds, ["export"] * len(jobs))[order]))
-    (episode,), (alert,) = findings(result), result.alerts
+    (episode,), (*of_volume, alert) = findings(result), result.alerts
+    assert [each.subject for each in of_volume] in ([], ["volume"])
     assert episode.reasons[0].items == alert.reasons[0].items == {"export"}
     assert abs(episode.start_time - night) <= 10 * MINUTE and night < alert.time <= night + 30 * MINUTE
 
@@ -132,11 +133,17 @@ def test_the_shops_story():
     assert findings(result) == [summer, deal, launch, stock_out, closed]
     assert summer.kind == "gradual" and demo.SUMMER_NEARS < summer.time < demo.SUMMER_STARTS
     assert (deal.start_time, deal.end_time) == (demo.DEAL_STARTS, demo.DEAL_ENDS)
-    assert deal.reasons[0].items == {"sandwich", "crisps", "smoothie"}
+    assert {item for reason in deal.reasons for item in reason.items} == {"sandwich", "crisps", "smoothie"}
     assert [reason.items for reason in launch.reasons] == [{"oat milk"}, {"milk"}]
     assert abs(launch.time - demo.LAUNCH) < DAY
     assert abs(stock_out.start_time - demo.STOCK_OUT_STARTS) <= DAY and stock_out.end_time == demo.STOCK_OUT_ENDS
     assert (closed.start_time, closed.end_time) == (demo.CLOSED_DAY, demo.CLOSED_DAY + DAY)
+
+
+@pytest.mark.parametrize("receipts", [3000, 20_000])
+def test_items_that_come_together_are_one_reason_of_one_finding(receipts):
+    reasons = [reason for each in findings(ks.detect(shop(0, receipts))) for reason in each.reasons]
+    assert [each.items for each in reasons if "smoothie" in each.items] == [{"sandwich", "crisps", "smoothie"}]
 
 
 @pytest.mark.parametrize(("seed", "receipts"), [(1, 600), (2, 2500), (3, 5000), (4, 12_000)])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from krimpstream.detectors.calibrated.columns import itemset_flags
-from krimpstream.detectors.calibrated.constants import MOST_ITEMSETS, MOST_PATTERNS
+from krimpstream.detectors.calibrated.constants import ENOUGH_BINS, MOST_ITEMSETS, MOST_PATTERNS
 from krimpstream.detectors.calibrated.timed.events import Event, Series
 from krimpstream.detectors.calibrated.timed.story import Story
 from krimpstream.detectors.calibrated.timed.usual import Fit
@@ -30,15 +30,14 @@ def reasons_of(events: list[Event], story: Story) -> tuple[Reason, ...]:
 def _bundle(event: Event, moves: dict[int, float], story: Story) -> tuple[list[int], Reason | None]:
     """The largest itemset with the first of these items that makes up most of the move in each of its items' shares.
 
-    It is a followed pattern, or any itemset while all rows of the stream are still held.
+    It is a pattern that was followed for most of the event, or any itemset while all rows of the stream are still held.
     """
     lead, *others = moves
     best: tuple[list[int], Reason | None] = ([lead], None)
 
-    def consider(codes: list[int], series: Series) -> None:
+    def consider(codes: list[int], joint: Event) -> None:
         nonlocal best
-        joint = replace(event, series=series)
-        if len(codes) > len(best[0]) and joint.sums[3] > 0:
+        if len(codes) > len(best[0]) and joint.sums[3] > 0 and story.rows(joint, *joint.after) >= ENOUGH_BINS:
             reason = story.reason(joint, story.recent.origins.vocabulary.itemset(codes))
             if all(3 * (reason.after - reason.before) * moves[code] > 2 * moves[code] ** 2 for code in codes):
                 best = codes, reason
@@ -51,12 +50,15 @@ def _bundle(event: Event, moves: dict[int, float], story: Story) -> tuple[list[i
             own = slice(event.series.line, event.series.line + 1)
             exposure, flags = table.rows[None, table.filled].astype(np.float32), story.model.mix.episodes[own]
             fit = Fit(counts, exposure, story.model.mix.dispersions[own], story.model.mix.costs[own], flags, flags, {})
-            consider([*best[0], code], Series(fit, 0, table.filled))
+            consider([*best[0], code], replace(event, series=Series(fit, 0, table.filled)))
         return best
     for feature in story.recent.patterns.kin(MOST_PATTERNS + lead)[1:]:
         codes, line = story.recent.patterns.codes(feature), story.line_of.get(feature)
-        if line is not None and moves.keys() >= set(codes) and table.followed_from[line] <= table.filled[event.start]:
+        if line is None or not moves.keys() >= set(codes):
+            continue
+        first = max(int(np.searchsorted(table.filled, table.followed_from[line])), event.start)
+        if first == event.start or (not event.lasting and 2 * (event.stop - first) > event.stop - event.start):
             series = Series(story.model.mix, line, table.filled)
             series.passing = event.series.passing
-            consider(codes, series)
+            consider(codes, replace(event, series=series, start=first))
     return best

@@ -106,7 +106,12 @@ class Story:
             unseen = self.table.edges[-1] - self.table.edges[0] < 2 * WEEK
             factors = [UNSEEN_CYCLE_RATIO, 1 / UNSEEN_CYCLE_RATIO] * bool(unseen)
         else:
-            counted = event.series.bins[event.start] >= self.table.followed_from[event.series.line]
+            # An event that was under way when its pattern was adopted has no known start.
+            adopted = self.table.followed_from[event.series.line]
+            counted = (
+                not adopted
+                or np.diff(self.table.first_rows[[adopted, event.series.bins[event.start]]])[0] >= ENOUGH_BINS
+            )
             if not counted or min(self.rows(event, *event.after), self.rows(event, *event.before)) < ENOUGH_BINS:
                 return False
             factors = [1 / self._volume_ratio(event), *self._member_ratios(event)]
