@@ -222,7 +222,9 @@ class Counts:
 
     def _rewrite(self, parts: Iterator[Ints] | Iterator[tuple[Ints, Ints, Ints]]) -> None:
         kept = [(numbers << _FEATURE_BITS | features, counts) for numbers, features, counts in parts]
-        keys, counts = merged = _merged(np.concatenate([np.zeros((2, 0), np.int64), *kept], axis=1))
+        entries = np.concatenate([np.zeros((2, 0), np.int64), *kept], axis=1)
+        kept.clear()  # merging takes several times their memory
+        keys, counts = merged = _merged(entries)
         self.packed, self.loose = [], []
         self.totals = np.bincount(keys & ((1 << _FEATURE_BITS) - 1), counts, len(self.totals)).astype(np.int64)
         for first in range(0, len(keys), CHUNK_CELLS):
@@ -243,7 +245,7 @@ def _gaps(numbers: Ints, width: int) -> Ints:
     return np.minimum(np.diff(numbers) - 1, max(len(numbers) // 2, ENOUGH_BINS, WEEK // max(width, 10 * MINUTE)))
 
 
-@lru_cache(ENOUGH_BINS // 4)  # alerts look at the same few days again and again
+@lru_cache(ENOUGH_BINS // 8)  # alerts look at the same few days again and again
 def _unpacked(data: bytes) -> Ints:
     planes = np.frombuffer(zlib.decompress(data), np.uint8).reshape(8, -1)
     differences, counts = np.ascontiguousarray(planes.T).view("<i8").reshape(2, -1)
