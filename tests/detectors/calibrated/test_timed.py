@@ -89,6 +89,14 @@ def test_a_rising_error_is_one_alert_within_the_hour_and_then_one_change():
     assert change.reasons[0].expected / len(range(*change.reasons[0].span)) == pytest.approx(0.002, rel=0.25)
 
 
+def test_a_line_never_seen_before_alerts_when_it_comes_a_third_time_within_the_hour():
+    times, kinds = service()
+    sightings = np.searchsorted(times, [np.datetime64(EVENT + minutes * MINUTE) for minutes in (0, 10, 20)])
+    kinds[sightings] = "oops"
+    (alert,) = ks.detect(timed(times, kinds)).alerts
+    assert alert.reasons[0].items == {"oops"} and alert.time == EVENT + 21 * MINUTE
+
+
 def test_an_outage_is_an_episode_of_volume_with_an_alert_in_minutes():
     result = ks.detect(timed(*without(*service(), EVENT, 30 * MINUTE)))
     (episode,), (alert,) = findings(result), result.alerts

@@ -13,6 +13,7 @@ from krimpstream._utils.arrays import Codes, Ints
 from krimpstream._utils.kernel import kernel, subkernel
 from krimpstream.detectors.calibrated.constants import OUTLIER_VARIANCES, TESTED_RATIOS
 from krimpstream.detectors.calibrated.timed import evidence
+from krimpstream.detectors.calibrated.timed.clock import HOUR
 from krimpstream.detectors.calibrated.timed.evidence import TINY, Matrix
 
 Records: TypeAlias = NDArray[Any]
@@ -82,6 +83,12 @@ def run_ticks(
             elif state.lines < len(lines):
                 line_of[features[position]] = state.lines
                 lines[state.lines].in_tick = 1 + (line == seen_once)
+                waited = line - seen_once
+                if 0 < waited <= HOUR // state.tick:  # a first sighting this recent is evidence too
+                    test = tests[state.lines, 0]
+                    usual = state.rare_level * (waited * tick.by_clock + 1)
+                    test.row, test.time = state.tick_row, tick.start
+                    test.score = max(_log_ratio(1, usual, TESTED_RATIOS[0], lines[state.lines].burst), 0.0)
                 state.lines += 1
         state.row = tick.stop
         if index == len(ticks) - 1:
