@@ -11,6 +11,7 @@ import pyarrow as pa
 import pytest
 
 import krimpstream as ks
+from krimpstream.readers.syntax.arrow import _period_starts
 from tests.readers.helpers import BASKETS, PRODUCTS, baskets, joined, read, said, sets
 
 START = datetime(2025, 3, 7, 9, 0)
@@ -59,6 +60,14 @@ TIMES = {
     "start_time": "{unix}",
     "__REALTIME_TIMESTAMP": "{unix}000000",
     "seen": "{t:%H:%M} {t:%d %b %Y}",
+    "year,doy,hour,minute": "{t.year},{t:%j},{t.hour},{t.minute}",
+    "Year,Day of Year,HHMM": "{t:%Y,%j,%H%M}",
+    "year,day,hour": "{t:%Y,%j,%H%M}",
+    "yr,month,julian_day,time": "{t:%y,%m,%j,%H:%M}",
+    "day,time": "{t:%Y-%j,%H:%M}",
+    "observed": "{t:%Y-%jT%H:%M:%S}Z",
+    "DateTimeOriginal": "{t:%Y:%m:%d %H:%M:%S}",
+    "GPSDateStamp,GPSTimeStamp": "{t:%Y:%m:%d,%H:%M:%S}",
 }
 
 
@@ -70,6 +79,32 @@ def test_times_as_programs_write_them(header, step):
     rows = table(header, lambda row, _: TIMES[header].format(t=times[::step][row], unix=unix[::step][row]))
     assert rows.times.tolist() == times
     assert {item.partition("=")[0] for item in rows.vocabulary} - {"AIR_TIME"} == {"kind", "paid"}
+
+
+def test_a_day_after_a_year_counts_through_the_year():
+    assert read("year,day,kind\n2024,3,a\n2024,12,b\n", time="year,day").times[1].item() == datetime(2024, 1, 12)
+
+
+def test_an_ordinal_date_under_another_name_may_be_a_number():
+    rows = table("lot", lambda row, _: f"{at(row, 9000):%Y-%j}")
+    assert rows.times is None
+    assert "give --time lot" in said(rows)
+
+
+@pytest.mark.parametrize("unit", ["Y", "Q-JUN", "M", "W", "D", "h", "15min"])
+@pytest.mark.parametrize("as_column", [False, True])
+def test_a_period_is_its_start(unit, as_column):
+    periods = pd.period_range("2024-03-15", periods=30, freq=unit)
+    frame = pd.DataFrame({"kind": list("abc") * 10, "paid": "card"}, index=periods)
+    frame = frame.reset_index(names="period") if as_column else frame
+    for rows in (ks.read(frame), ks.read(pa.Table.from_pandas(frame)), read(frame.to_parquet())):
+        assert rows.times.tolist() == periods.to_timestamp().tolist()
+
+
+def test_periods_that_an_older_pandas_wrote():
+    metadata = {"ARROW:extension:name": "pandas.period", "ARROW:extension:metadata": '{"freq": "A-DEC"}'}
+    starts = _period_starts(pa.field("year", pa.int64(), metadata=metadata), pa.chunked_array([[54, None]]))
+    assert starts.to_pylist() == [datetime(2024, 1, 1), None]
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,8 @@ LAYOUTS = {
     "request id": ("2024-03-15 10:00:01 INFO [c2094cac629f6fbe] {}", "INFO", None),
     "Chinese date": ("2024年3月15日 10:00:01 INFO {}", "INFO", None),
     "record number": ("7 web1 disk space 1710496801 {}", None, None),
+    "ordinal date": ("2024-075T10:00:01.250 INFO {}", "INFO", None),
+    "date with colons": ("2024:03:15-10:00:01 web1 store[4242]: {}", None, "store"),
     "Unix time": ("1710496801.250 INFO {}", "INFO", None),
 }
 

@@ -28,6 +28,10 @@ from tests.readers.helpers import joined, read, said
         "2024年3月15日 14:05",
         "20240315T140500Z",
         "20240315140500",
+        "2024-075T14:05:00Z",
+        "2024075T140500",
+        "2024:075:14:05:00",
+        "2024:03:15 15:05:00.00+01:00",
         "1710511500",
         "1710511500000",
         "45366.58680556",
@@ -38,10 +42,25 @@ def test_spellings_of_one_moment(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["536365", "20240315", "1.2.10", "10.0.0.1", "31/31/2024", "may", "3-4", "tea 12 2024"]
+    "text", ["536365", "20240315", "1.2.10", "10.0.0.1", "31/31/2024", "may", "3-4", "tea 12 2024", "2024-075"]
 )
 def test_what_is_not_plainly_a_date(text):
     assert not is_date(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "day"),
+    [
+        ("2024-366", datetime(2024, 12, 31)),
+        ("2024075", datetime(2024, 3, 15)),
+        ("2024Q2", datetime(2024, 4, 1)),
+        ("2024-03-11/2024-03-17", datetime(2024, 3, 11)),
+        ("2023-366", None),
+        ("0000:00:00 00:00:00", None),
+    ],
+)
+def test_days_and_periods(text, day):
+    assert ((time := parse_time(text)) and as_datetime(time)) == day
 
 
 def with_dates(*dates, **options):

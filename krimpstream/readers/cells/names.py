@@ -88,11 +88,12 @@ TIME_PARTS = tuple(
         "year|yr|yyyy|^yy|jahr|annee|ano|anno|jaar|年",
         "(?<!of)month|mon?|mnth|^mm|monat|mois|mes|mese|maand|月",
         "dayofmonth|(?<!week)day|dom|^dd|(?<!wochen)tag|jour|dia|giorno|dag|日",
-        "hourofday|hour|hr|^hh|stunde|heure|hora|ora|uur|时|時",
+        "hourofday|hour|hr|^hh(?:mm)?|stunde|heure|hora|ora|uur|时|時",
         "minute|min|^mm|^mi|minuto|分",
         "second|sec|^ss|sekunde|秒",
     )
 )
+DAY_OF_YEAR = _pattern(".*?(?:doy|dayofy(?:ea)?r|yearday|[jy]day|julian(?:day|date)?|ordinalday|tagdesjahres)|jd|ddd")
 LEVEL = _pattern("(?:log)?(?:level|lvl)(?:name)?|severity(?:text)?")
 MESSAGE = _pattern(
     "(?:log|event|error|short)?(?:message|msg)|log|event|content|text(?:payload)?|body|"

@@ -49,6 +49,8 @@ def cell_text(value: Any) -> str:
     if isinstance(value, bytes):
         text = value.decode("utf-8", "surrogateescape")
         return text if text.isprintable() else value.hex()
+    if hasattr(value, "start_time"):  # a pandas Period
+        value = value.start_time
     if isinstance(value, datetime):
         return value.isoformat(" ")
     return value.isoformat() if isinstance(value, date | time) else str(value)

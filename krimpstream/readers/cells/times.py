@@ -6,6 +6,7 @@ zone. dateutil is slow, but a column has few distinct dates, so its answers are 
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 
@@ -42,16 +43,22 @@ _TIMED = re.compile(
     r"(?: ?([ap])\.? ?m\b\.?)?(.*)",
     re.IGNORECASE,
 )
-_COMPACT = re.compile(r"((?:19|20)\d{6}|\d{6}(?= \d{6}))[-T_ ]?(\d\d)(\d\d)(\d\d)?((?:\.\d+)?(?:[^\d.,].*)?)")
+_COMPACT = re.compile(
+    r"((?:19|20)\d{6}|\d{7}(?=T)|\d{6}(?= \d{6}))[-T_ ]?(\d\d)(\d\d)(\d\d)?((?:\.\d+)?(?:[^\d.,].*)?)"
+)
 _DASHED = re.compile(r"(\d{4}-\d\d-\d\d)[T_ ](\d\d)-(\d\d)-(\d\d)(.*)")  # as in the names of files
-_WRAPPED = re.compile(r"\[(.*)\]|/Date\((\d+)(?:[-+]\d{4})?\)/")
+_WRAPPED = re.compile(r"\[(.*)\]|/Date\((\d+)(?:[-+]\d{4})?\)/|(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d")  # or a range's start
+_COLONS = re.compile(r"^(\d{4}):(\d\d):(\d\d)(?=$|[-T :]\d)")  # as in EXIF
+_ORDINAL = re.compile(r"((?:19|20)\d\d)[-/:]?(\d{3})")
+_QUARTER = re.compile(r"((?:19|20)\d\d)[- ]?Q([1-4])")
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? +)??"
 _THREE_NUMBERS = re.compile(rf"{_WEEKDAY}(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{{4}}|\d\d)(?!\d)")
 _YEAR_FIRST = re.compile(rf"{_WEEKDAY}(\d{{4}}[-/.] ?\d\d?[-/.] ?\d\d?|(19|20)\d\d([-/]\d\d?|\d{{4}}))\.?")
 _NAMED_MONTH = re.compile(rf"{_WEEKDAY}(\d{{1,4}}\.?[-/ ]?|)([^\W\d_]{{3,10}})\.?([-/, ]*\d+(?:[-/, ]+\d+)?)")
 _FILLERS = re.compile(r"(?<=\d)(st|nd|rd|th|er|[日일])|\b(de|of) ", re.IGNORECASE)
 _NUMBER = re.compile(r"\d{5,19}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?")
-_NO_DATE = re.compile(r"\D*|-?\d+([.,]\d+)?|\d\d?\.\d\.\d\d|\d\.\d\d?\.\d\d")  # words, numbers, versions
+# Words, numbers, versions, and invoice numbers such as 2024-075.
+_NO_DATE = re.compile(r"\D*|-?\d+([.,]\d+)?|\d\d?\.\d\.\d\d|\d\.\d\d?\.\d\d|\d{4}[-/:]\d{3}")
 _ONLY_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]\.?m\.?)?( ?(Z|[-+]\d\d:?\d\d))?", re.IGNORECASE)
 _OTHER_CLOCK = re.compile(r"([01]\d|2[0-3])\.[0-5]\d\.[0-5]\d|\d\d? ?[ap]m", re.IGNORECASE)
 
@@ -61,7 +68,7 @@ def parse_zoned(text: str, order: str = "dmy") -> tuple[int, int | None] | None:
     if len(text) > _LONGEST:
         return None
     if wrapped := _WRAPPED.fullmatch(text):
-        text = wrapped[1] or wrapped[2] or ""
+        text = wrapped[wrapped.lastindex or 0]
     try:
         moment = _moment(text, order)
     except (ValueError, OverflowError):
@@ -84,15 +91,19 @@ def parse_time(text: str, order: str = "dmy") -> int | None:
     return None if (zoned := parse_zoned(text, order)) is None else zoned[0]
 
 
-def time_text(cells: Sequence[str], *, hhmm: bool = False) -> str:
-    """A time whose parts stand in several columns, as one text. With `hhmm`, a time of day of 905 is 9:05.
+def time_text(cells: Sequence[str], *, hhmm: bool = False, ordinal: bool = False) -> str:
+    """A time whose parts stand in several columns, as one text.
+
+    With `hhmm`, a time of day of 905 is 9:05. With `ordinal`, the second cell is the day of the year.
 
     >>> time_text(["2024", "3", "15", "9", "5"]), time_text(["15.03.2024", "905"], hhmm=True)
     ('2024-3-15 9:5', '15.03.2024 09:05')
     """
     cells = [cell.removesuffix(".0") for cell in cells]
-    count = 1 if len(cells[0]) > 4 and not cells[0].isalpha() else 3
-    if count == 3 and len(cells[0]) == 2:  # POSIX's rule for years of two digits
+    count = 1 if len(cells[0]) > 4 and not cells[0].isalpha() else 2 if ordinal else 3
+    if count == 2:
+        cells[1] = cells[1].zfill(3)
+    if count > 1 and len(cells[0]) == 2:  # POSIX's rule for years of two digits
         cells[0] = ("20" if cells[0] < "69" else "19") + cells[0]
     date, clock = "-".join(filter(None, cells[:count])), ":".join(filter(None, cells[count:]))
     if clock.isdigit():
@@ -110,7 +121,7 @@ def needs_order(text: str) -> bool:
 
 
 def is_date(text: str) -> bool:
-    """Whether the text is plainly a date. A bare number is one only where a time is expected."""
+    """Whether the text is plainly a date. A bare number or ordinal date is one only where a time is expected."""
     if not 6 <= len(text) <= _LONGEST or _NO_DATE.fullmatch(text):
         return False
     return parse_time(text) is not None or (needs_order(text) and parse_time(text, "mdy") is not None)
@@ -121,16 +132,14 @@ def is_clock(text: str) -> bool:
 
 
 def _moment(text: str, order: str) -> datetime | None:
-    if (text[4:5] == "-" == text[7:8] and text[10:11] in " T" and text[19:20] != ":" and text[13:14] != "-") or text[
-        4:6
-    ] == "-W":
-        try:
+    text = _COLONS.sub(r"\1-\2-\3", text) if text[4:5] == ":" else text
+    is_iso = text[4:5] == "-" == text[7:8] and text[10:11] in " T" and text[19:20] != ":" and text[13:14] != "-"
+    if is_iso or text[4:6] == "-W":
+        with suppress(ValueError):
             return datetime.fromisoformat(text)
-        except ValueError:
-            pass
     if compact := _COMPACT.fullmatch(text) or _DASHED.fullmatch(text):
         text = "20" * (len(compact[1]) == 6) + "{} {}:{}:{}{}".format(*compact.groups("00"))
-    elif text.isdigit() and len(text) != 8:
+    elif text.isdigit() and len(text) not in (7, 8):
         return None
     elif (clock := _ONLY_CLOCK.match(text)) and text[clock.end() : clock.end() + 1] in (" ", ","):
         text = f"{text[clock.end() :].lstrip(', ')} {clock[0]}"
@@ -163,6 +172,11 @@ def _day(date: str, order: str) -> datetime | None:
     if numbers := _THREE_NUMBERS.fullmatch(date):  # dateutil would swap day and month unasked
         directives = " ".join(f"%{part}" for part in order).replace("y", "Y" if len(numbers[3]) == 4 else "y")
         return datetime.strptime(" ".join(numbers.groups()), directives)
+    if ordinal := _ORDINAL.fullmatch(date):
+        day = datetime(int(ordinal[1]), 1, 1) + timedelta(days=int(ordinal[2]) - 1)
+        return day if day.year == int(ordinal[1]) else None
+    if quarter := _QUARTER.fullmatch(date):
+        return datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
     named = _NAMED_MONTH.fullmatch(date)
     if named and named[2].lower() in MONTHS:
         date = f"{named[1].strip('-/. ')} {_MONTHS[MONTHS[named[2].lower()] - 1][0]} {re.sub('[-/,]', ' ', named[3])}"

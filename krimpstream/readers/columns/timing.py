@@ -9,7 +9,7 @@ import numpy as np
 from krimpstream._utils.arrays import Floats, Ints
 from krimpstream.readers.cells import names as naming
 from krimpstream.readers.cells.evidence import Sample, share
-from krimpstream.readers.cells.numbers import is_missing
+from krimpstream.readers.cells.numbers import is_missing, parse_number
 from krimpstream.readers.cells.times import DAY, MONTHS, is_clock, is_date, parse_time, time_text
 from krimpstream.readers.notes import Notes, quoted
 
@@ -17,6 +17,7 @@ _CALENDAR_CELL = re.compile(
     r"(mon|tue|wed|thu|fri|sat|sun)([a-z]{0,3}day)?|(\d{4}[- ]?)?(q[1-4]|w\d\d)([- ]?\d{4})?|\d{4}-[01]\d"
 )
 _HHMM = re.compile(r"((\d|[01]\d|2[0-4])?[0-5]\d|\d|([01]\d|2[0-3])[0-5]\d[0-5]\d)(\.0)?")
+_CLOCK = re.compile(r"(?<![-+\d:])(?!00:00:00|12:00:00 AM)\d\d?:\d")
 _LEAST_STEPS = 12
 
 
@@ -29,16 +30,24 @@ def time_columns(sample: Sample, notes: Notes) -> list[str]:
         for name, cells in sample.items():
             is_named = naming.is_named(name, naming.TIME) and share(re.compile(r"\d").search, cells) > 0.5
             is_named |= naming.has_word(name, naming.DATE_WORD) and any(cells)
+            is_named |= naming.is_named(name, naming.DAY_OF_YEAR) and any(cells)
             if is_named and not naming.has_word(name, naming.ATTRIBUTE_WORD):
                 notes.warn(
                     f"{name} looks like the time, but {next(filter(None, cells))!r:.60} is no date, so rows have no "
                     f"times; write it as in 2024-03-15 14:05, or give --time {quoted(name)} if it is a plain number"
                 )
                 break
+            if not naming.is_id_name(name) and share(lambda cell: len(cell) == 8 and parse_time(cell), cells) == 1:
+                notes.warn(f"{name} may hold dates or mere numbers; give --time {quoted(name)} if they are the time")
         return []
     has_clock = share(lambda cell: len(dates) == 1 and (parse_time(cell) or 0) % DAY, sample[dates[0]]) > 0.1
-    has_clock |= share(lambda cell: ":" in cell and not re.search("00:00:00|12:00:00 AM", cell), sample[dates[0]]) > 0.1
+    has_clock |= share(_CLOCK.search, sample[dates[0]]) > 0.1
     return dates if has_clock else dates + _clock_columns(sample, dates)
+
+
+def is_ordinal(names: Sequence[str]) -> bool:
+    """Whether a time's second column is a day, which with no month before it is the day of the year."""
+    return any(naming.named(names[1:2], day) for day in (naming.DAY_OF_YEAR, naming.TIME_PARTS[2]))
 
 
 def is_hhmm(cells: Sequence[str]) -> bool:
@@ -84,21 +93,29 @@ def _date_parts(sample: Sample) -> list[str]:
         year = naming.TIME_PARTS[0].fullmatch(naming.plain_name(name))
         if year and not naming.has_word(name, naming.ATTRIBUTE_WORD):
             parts = [name, *_parts(sample, year[1], naming.TIME_PARTS[1:3])]
-            for count in range(len(parts), 1, -1):  # a column "day" may hold weekdays
-                texts = list(map(time_text, zip(*(sample[part][:1000] for part in parts[:count]), strict=True)))
-                times = [time for text in texts if (time := parse_time(text))]
-                if len(times) > 0.9 * len(texts) and (count == 3 or (len(set(times)) > 1 and _mostly_monotone(times))):
-                    return parts[:count]
+            days = [day for day in _parts(sample, year[1], naming.TIME_PARTS[2:3]) if share(_is_past_31, sample[day])]
+            ordinals = [[name, day] for day in naming.named(sample, naming.DAY_OF_YEAR) + days]
+            for columns in [parts] * (len(parts) == 3) + ordinals + [parts[:2]] * (len(parts) > 1):
+                rows = list(zip(*(sample[part][:1000] for part in columns), strict=True))
+                times = [time for row in rows if (time := parse_time(time_text(row, ordinal=columns in ordinals)))]
+                has_day = len(columns) == 3 or columns in ordinals
+                if len(times) > 0.9 * len(rows) and (has_day or (len(set(times)) > 1 and _mostly_monotone(times))):
+                    return columns
     return []
 
 
+def _is_past_31(cell: str) -> bool:
+    return (parse_number(cell) or 0) > 31
+
+
 def _clock_columns(sample: Sample, dates: list[str]) -> list[str]:
-    if len(dates) == 2:
+    if len(dates) == 2 and not is_ordinal(dates):
         return []
     others = {name: cells for name, cells in sample.items() if name not in dates}
     clocks = [name for name, cells in others.items() if share(is_clock, cells[:50]) > 0.9]
     clocks = naming.named(clocks, naming.TIME) or [name for name in clocks if (dates[-1], name) in pairwise(sample)]
     timed = naming.named(others, naming.TIME) + [name for name in others if naming.has_word(name, naming.TIME_WORD)]
+    timed += _parts(others, "", naming.TIME_PARTS[3:4])
     clocks += sorted(
         (name for name in timed if is_hhmm(others[name])), key=lambda name: sum(map(is_missing, others[name]))
     )

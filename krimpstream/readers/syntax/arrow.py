@@ -1,5 +1,7 @@
 """Everything that goes through pyarrow: big CSV, Parquet, and Arrow and polars frames."""
 
+import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
@@ -15,6 +17,7 @@ from krimpstream.readers.sources.decoding import Chunk
 from krimpstream.readers.syntax.blocks import Block, Column, column_of
 
 BLOCK_ROWS = 65_536
+_OLD_UNITS = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}  # before pandas 2.2
 
 
 def csv_block(chunk: Chunk, separator: str, names: Sequence[str]) -> Block | None:
@@ -84,7 +87,9 @@ def _blocks(batches: Iterable[Any]) -> Iterator[Block]:
 def _block(table: Any, done: int) -> Block:
     while any(map(pa.types.is_struct, table.schema.types)):
         table = table.flatten()
-    columns = dict(zip(distinct_names(table.column_names), table.columns, strict=True))
+    columns = dict(
+        zip(distinct_names(table.column_names), map(_period_starts, table.schema, table.columns), strict=True)
+    )
     index = columns.pop("__index_level_0__", None)  # what pandas calls an index without a name
     if index is not None and (pa.types.is_timestamp(index.type) or pa.types.is_date(index.type)):
         columns["timestamp" if "time" in columns else "time"] = index
@@ -96,3 +101,22 @@ def _block(table: Any, done: int) -> Block:
             raise InputError(f"column {name!r} cannot be read ({error}); leave it out, or save it as text") from None
 
     return Block(done + 1 + np.arange(len(table)), columns, build)
+
+
+def _period_starts(field: Any, cells: Any) -> Any:
+    """pandas stores a Period as a count of its unit. Arrow knows the type only once pandas has registered it."""
+    metadata = field.metadata or {}
+    if getattr(field.type, "extension_name", "") == "pandas.period":
+        unit, cells = field.type.freq, cells.cast(pa.int64())
+    elif metadata.get(b"ARROW:extension:name") == b"pandas.period":
+        unit = json.loads(metadata[b"ARROW:extension:metadata"])["freq"]
+    else:
+        return cells
+    from pandas import PeriodIndex
+
+    unit = re.sub(r"^\d*([A-Z])\b", lambda old: _OLD_UNITS.get(old[1], old[1]), unit)
+    try:
+        periods = PeriodIndex.from_ordinals(cells.fill_null(np.iinfo(np.int64).min).to_numpy(), freq=unit)
+        return pa.chunked_array([pa.array(periods.to_timestamp())])
+    except ValueError as error:
+        raise InputError(f"the periods in {field.name!r} cannot be read ({error}); save them as dates") from None

@@ -14,7 +14,7 @@ _CLOCK = r"\d\d?:\d\d:\d\d(?:[.:]\d{1,9}|,\d{3}(?:\d{3})?(?![\d,]))?(?: [AP]M)?"
 _ZONE = r"(?:Z| ?[-+]\d\d:?\d\d| (?:UTC|GMT|[A-Z]{1,2}[SD]T|[CEW]ET)\b)?"
 _STAMP = re.compile(
     r"(?<![\w.])(?:"
-    rf"(?P<whole>\d{{4}}[-/.]\d\d[-/.]\d\d[-T_ ]+(?:{_CLOCK}|\d\d\.\d\d\.\d\d(?:\.\d+)?|\d\d:\d\d){_ZONE}"
+    rf"(?P<whole>\d{{4}}(?:[-/.:]\d\d[-/.:]\d\d|-[0-3]\d\d)[-T_ ]+(?:{_CLOCK}|\d\d\.\d\d\.\d\d(?:\.\d+)?|\d\d:\d\d){_ZONE}"
     rf"|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?[-,: ]+{_CLOCK}{_ZONE}"
     rf"|{_WEEKDAY}\d\d?[-/ ]{_MONTH}[-/ ]\d{{4}}[: ]{_CLOCK}{_ZONE}"
     rf"|{_WEEKDAY}{_MONTH} +\d\d?,? \d{{4}},? {_CLOCK}{_ZONE}"
