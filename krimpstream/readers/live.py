@@ -137,9 +137,8 @@ class LiveReader:
         if isinstance(self._syntax, GridSyntax) and (syntax := self._syntax.resumed(held[-1][1], held[-1][0])):
             self._syntax = syntax
             return True
-        is_settled = options.format == "baskets" and options.separator is not None and options.header is False
         content = sum(bool(text.strip()) for _, text in held[-1000:])
-        return content >= (1 if is_settled else GUESS_LINES) or len(held) >= _MOST_HELD_LINES
+        return content >= (1 if options.leaves_nothing_to_guess() else GUESS_LINES) or len(held) >= _MOST_HELD_LINES
 
     def _release_lines(self) -> None:
         held, self._held_lines, self._awaits_header = dict(self._held_lines), [], False

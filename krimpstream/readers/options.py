@@ -65,6 +65,9 @@ class ReadOptions:
     def named_columns(self) -> list[str]:
         return [*filter(None, (getattr(self, role) for role in ROLES)), *self.ignore, *self.keep]
 
+    def leaves_nothing_to_guess(self) -> bool:
+        return self.format == "baskets" and self.separator is not None and self.header is False
+
     def refuse_columns(self, reason: str, but: Collection[str] = ()) -> None:
         """Fail if an option names a column, since to ignore it would be a misread."""
         for name in (*ROLES, "ignore", "keep"):

@@ -3,7 +3,7 @@ import random
 import pytest
 
 import krimpstream as ks
-from tests.readers.helpers import BASKETS, PRODUCTS, baskets, joined, read, said, sets
+from tests.readers.helpers import BASKETS, PRODUCTS, baskets, joined, read, read_live, said, sets
 
 PADDED = [basket + [""] * (5 - len(basket)) for basket in baskets()]
 NUMBERED = [f"Item {number}" for number in range(1, 6)]
@@ -140,3 +140,46 @@ def test_a_column_cannot_be_named_where_there_are_none():
 def test_a_cut_krimp_database_is_refused():
     with pytest.raises(ks.InputError, match=r"line 3 .* truncated"):
         read("fic-1.6\n3: 0 1 2\n3: 0")
+
+
+def counted(form, *, always=True):
+    dice = random.Random(0)
+    lines = [[(item, dice.choice([1, 1, 2, 3])) for item in basket] for basket in baskets()]
+    return joined([form.format(*pair) if always or pair[1] > 1 else pair[0] for pair in line] for line in lines)
+
+
+@pytest.mark.parametrize("form", ["{1} x {0}", "{1}× {0}", "{0} x{1}", "{0} ({1})"])
+@pytest.mark.parametrize("always", [True, False])
+def test_quantities_without_a_header(form, always):
+    text = counted(form, always=always)
+    assert sets(read(text)) == [set(record.items) for record in read_live(text)] == BASKETS
+
+
+@pytest.mark.parametrize("form", ["{0}:{1}", "{1} {0}"])
+def test_numbers_that_may_be_quantities_stay_with_a_warning(form):
+    rows = read(counted(form))
+    assert form.format("tea", 1) in rows.vocabulary
+    assert "may be a quantity" in said(rows)
+    assert sets(read("items\n" + counted(form))) == BASKETS
+
+
+def test_quantities_stay_where_nothing_is_guessed():
+    assert "1 x tea" in read(counted("{1} x {0}"), format="baskets", separator=",", header=False).vocabulary
+
+
+def test_quantities_between_spaces_get_a_warning():
+    assert "become items" in said(read("2 x milk 1 x tea\n1 x jam\n"))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Dune (1984)", "Dune (2021)", "Heat (1995)", "Up (2009)"],
+        ["Eggs (6)", "Eggs (12)", "timber 2 x 4", "timber 2 x 6", "Nokia X20", "Nokia"],
+        ["a=1", "a=2", "b=1", "b=2"],
+    ],
+)
+def test_numbers_that_are_part_of_a_name(names):
+    dice = random.Random(0)
+    rows = read(joined(dice.sample(names, dice.randint(1, 3)) for _ in range(40)))
+    assert set(rows.vocabulary) == set(names)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 import krimpstream as ks
-from tests.readers.helpers import BASKETS, EXPORT, HEADER, PRODUCTS, baskets, read, said, sales, sets
+from tests.readers.helpers import BASKETS, EXPORT, HEADER, PRODUCTS, baskets, read, read_live, said, sales, sets
 
 RECORDS = [dict(zip(HEADER, line, strict=True)) for line in sales()]
 FRAMES = {
@@ -56,6 +56,40 @@ JSON = {
 def test_json(form):
     rows = read(JSON[form])
     assert (rows.source.format, sets(rows)) == ("jsonl", BASKETS)
+
+
+def orders(line):
+    """Tea is renamed for the last few orders."""
+    return [
+        {"id": number, "currency": "EUR", "status": "paid", "channel": "web"}
+        | {
+            "lines": [
+                line("black tea" if item == "tea" and number >= 80 else item, PRODUCTS.index(item), place)
+                for place, item in enumerate(basket, 1)
+            ]
+        }
+        for number, basket in enumerate(baskets(100))
+    ]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        lambda name, code, place: {"id": place, "product_id": code // 4, "sku": f"S{code}", "title": name},
+        lambda name, code, place: {"product": {"id": code, "name": name}, "qty": 1},
+        lambda name, code, place: {"id": code, "name": name},
+    ],
+)
+def test_a_renamed_product_in_order_lines_stays_one(line):
+    text, expected = json_lines(orders(line)), sets(baskets(100))
+    assert sets(read(text)) == sets(ks.read(pa.Table.from_pylist(orders(line)))) == expected
+    assert [set(record.items) for record in read_live(text)] == expected
+
+
+def test_the_numbers_of_order_lines_are_no_codes():
+    names = [["plan", "old addon" if number < 50 else "new addon"] for number in range(60)]
+    text = json_lines({"items": [{"id": k, "name": name} for k, name in enumerate(row, 1)]} for row in names)
+    assert sets(read(text)) == [set(record.items) for record in read_live(text)] == sets(names)
 
 
 def test_json_keeps_empty_baskets_and_spells_numbers_as_text():

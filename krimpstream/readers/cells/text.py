@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from krimpstream.readers.cells.names import ITEM_CODE, is_named, item_columns
+from krimpstream.readers.cells.names import ITEM_CODE, item_columns, named
 
 # A cell that held a list, in JSON or a frame, has this before each of its elements.
 LIST_MARK = "\ue000"
+CODE_MARK = "\ue002"  # between a product's name and its code, until the code's one name is known
 _BLANKS = " \t\r\n\f\v\0\u200b\u3000"
 _SPACES = str.maketrans("\xa0\u202f\u2007", "   ")
 _QUOTED = re.compile(r"""\s*(?:'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"|([^,]+))[\s,]*""")
@@ -92,11 +93,22 @@ def _listed(cell: str) -> list[str]:
 
 
 def _element_text(element: Any) -> str:
-    """An order's lines are often objects; the field that names the product stands for each."""
+    """An order's lines are often objects. The product's name stands for each, followed by its code if it has one."""
     if not isinstance(element, Mapping):
         return cell_text(element).replace(LIST_MARK, " ")
-    fields = {str(name): [cell_text(value)] for name, value in element.items()}
-    names = [name for name in item_columns(fields) if not is_named(name, ITEM_CODE)]
-    names += [name for name in fields if name.lower() in ("name", "title") and fields[name][0]]
-    names += item_columns(fields) + [name for name in fields if name == "id"]
-    return fields[names[0]][0] if names else " ".join(f"{name}={cells[0]}" for name, cells in sorted(fields.items()))
+    fields = {}
+    for name, value in element.items():
+        if isinstance(value, Mapping) and item_columns({str(name): "x"}):
+            fields |= {f"{name}.{part}": [cell_text(each)] for part, each in value.items()}
+        else:
+            fields[str(name)] = [cell_text(value)]
+    columns = item_columns(fields)
+    codes = sorted(named(columns, ITEM_CODE), key=lambda name: "sku" not in name.lower())  # variants share an id
+    names = [name for name in columns if name not in codes] + [n for n in fields if n.lower() in ("name", "title")]
+    name, code = (
+        next((fields[name][0] for name in each if name in fields and fields[name][0]), "")
+        for each in (names, codes or ["code", "id"])
+    )
+    if name and code:
+        return clean(name) + CODE_MARK + code
+    return name or code or " ".join(f"{name}={cells[0]}" for name, cells in sorted(fields.items()) if cells[0])

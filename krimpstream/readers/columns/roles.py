@@ -1,6 +1,7 @@
 """Guessing from a sample whether columns hold a till's lines, baskets, flags or a table, and which column is which."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
@@ -22,7 +23,7 @@ from krimpstream.readers.cells.evidence import (
     spread,
 )
 from krimpstream.readers.cells.numbers import NO_MARK, is_flag, is_number, mark
-from krimpstream.readers.cells.text import LIST_MARK, cell_items, is_bracketed
+from krimpstream.readers.cells.text import LIST_MARK, cell_items, clean, is_bracketed
 from krimpstream.readers.columns.plan import Plan
 from krimpstream.readers.columns.rules import ITEM, Rule
 from krimpstream.readers.columns.timing import is_hhmm, is_ordinal, time_columns
@@ -31,9 +32,12 @@ from krimpstream.readers.options import ROLES, ReadOptions
 
 JUDGED_RECORDS = 100  # for what must be the same in a file and in live input
 _QUOTED_LIST = re.compile(r"""(?!\{\s*["'][^"']*["']\s*:).*["']""")  # not an object
+_ORDER_LINES = re.compile("(lines|items|positions|products)$", re.IGNORECASE)
+_TIMES = re.compile(r"[\d.,]+ ?[x×] ")
 _QUANTITIES = (
     r"^\d+(?:[.,]\d+)? ?(?:[xX*] |×|x(?=[A-Z])|pcs? ) *| [xX×*] ?\d+$| \d+ ?[x×]$",
-    r" ?[(\[](?:(?i:qty):? ?|x ?)?\d+[)\]]$|(?: ?[:=*] ?| - )\d+$",
+    r" ?[(\[](?:(?i:qty):? ?|x ?)?\d+[)\]]$",
+    r"(?: ?[:=*] ?| - )\d+$",
     r"^\(?\d+\)? +",
 )
 
@@ -68,6 +72,38 @@ def guess_plan(
         ids = naming.named(free, naming.TRANSACTION) + [name for name in free if naming.plain_name(name) == "id"]
         plan.id = [name for name in ids if all(free[name]) and not has_repeats(free[name])][:1]
     return plan
+
+
+def basket_plan(cells: Sequence[str], options: ReadOptions, notes: Notes) -> Plan:
+    """For baskets without a header, where nothing says that a number beside an item is its quantity.
+
+    It is one if it is marked as in "2 x tea" or "tea (2)", is 1 or 2 for several products, and either stands beside
+    every item or varies for many. Less evidence gives a warning.
+    """
+    items = [item for item in map(clean, cells) if item and "=" not in item]
+    for pattern in _QUANTITIES:
+        marks = {item: re.search(pattern, item[:200]) for item in dict.fromkeys(items)}
+        names = Counter(item.replace(mark[0], "", 1) if mark else item for item, mark in marks.items())
+        counted = {item: mark[0] for item, mark in marks.items() if mark}
+        small = {item.replace(mark, "", 1) for item, mark in counted.items() if re.fullmatch(r"\D*[12]\D*", mark)}
+        varying = sum(count > 1 for count in names.values())
+        is_usual, varies = share(counted.__contains__, items) > 0.9, varying >= max(2, len(names) / 10)
+        is_marked = pattern in _QUANTITIES[:2]
+        is_plain = (len(small) > 1 and (is_usual or varies)) or (is_usual and share(_TIMES.match, items) > 0.9)
+        if is_marked and is_plain and not options.leaves_nothing_to_guess():
+            notes.say(f"left out the quantities beside the items, as in {next(iter(counted))!r:.60}")
+            return Plan("baskets", rules={"items": Rule("items", ITEM, quantity=pattern)})
+        if (is_marked and (is_plain or varies or len(small) > 1)) or (len(small) > 1 and varies):
+            notes.warn(
+                f"the number in items such as {next(iter(counted))!r:.60} may be a quantity, but is kept as part of "
+                "the name; to drop quantities, put a header line with the word items above the baskets"
+            )
+            break
+    return Plan("baskets")
+
+
+def are_codes_of(names: Sequence[str], codes: Sequence[str], transactions: Sequence[str]) -> bool:
+    return _is_name_of(names, codes) and not _are_line_numbers(codes, transactions)
 
 
 def _free(sample: Sample, plan: Plan) -> Sample:
@@ -136,6 +172,7 @@ def _find_lists(sample: Sample, plan: Plan) -> bool:
     for name in plan.item or naming.named(free, naming.ITEM_LIST) + list(free):
         expected = bool(plan.item) or naming.is_named(name, naming.ITEM_LIST)
         may_be_basket = expected or (len(free) <= 3 and naming.plain_name(name) not in ("tags", "labels"))
+        may_be_basket |= bool(_ORDER_LINES.search(name))
         is_list = may_be_basket and share(lambda cell: cell.startswith(LIST_MARK), sample[name]) > 0.5
         if (separator := "" if is_list else _list_separator(name, sample, plan, expected)) is not None:
             items = [item for cell in sample[name][:1000] for item in cell_items(cell, separator)]
@@ -185,7 +222,7 @@ def _list_separator(name: str, sample: Sample, plan: Plan, expected: bool) -> st
 
 def _quantity(items: list[str]) -> str:
     """The pattern of the quantities beside listed items, if without them the same items recur."""
-    for pattern, least in zip(_QUANTITIES, (0, 0.9, 0.9), strict=True):
+    for pattern, least in zip(_QUANTITIES, (0, 0.9, 0.9, 0.9), strict=True):
         counted, bare = share(re.compile(pattern).search, items), {re.sub(pattern, "", item, count=1) for item in items}
         is_optional = counted > 0 and bare <= set(items)  # given only where it is more than one
         if ((counted > least or is_optional) and len(bare) < 0.9 * len(set(items))) or (not least and counted > 0.9):

@@ -85,7 +85,7 @@ class Rule:
             if self.is_counted and self.separator == ",":
                 starts = [place for place, item in enumerate(items) if not place or re.match(self.quantity, item)]
                 items = [", ".join(items[start:stop]) for start, stop in pairwise([*starts, len(items)])]
-            return [re.sub(self.quantity, "", item, count=1) or item for item in items] if self.quantity else items
+            return list(map(self.without_quantity, items)) if self.quantity else items
         if not cell:
             return [f"{self.name}=(empty)"] if self.marks_empty else []
         if self.kind == ID:
@@ -95,6 +95,9 @@ class Rule:
         elif self.is_numeric:
             cell = cell.removesuffix(".0")
         return [f"{self.name}={item}" for item in cell_items(cell)]
+
+    def without_quantity(self, item: str) -> str:
+        return re.sub(self.quantity, "", item, count=1) or item
 
     def description(self) -> tuple[str, str]:
         if self.kind in LEFT_OUT:

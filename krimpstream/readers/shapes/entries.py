@@ -15,7 +15,7 @@ from krimpstream.readers.cells.names import respelled
 from krimpstream.readers.cells.numbers import NO_MARK, is_missing, parse_number
 from krimpstream.readers.cells.times import time_text
 from krimpstream.readers.columns.plan import Plan
-from krimpstream.readers.columns.roles import guess_plan
+from krimpstream.readers.columns.roles import basket_plan, guess_plan
 from krimpstream.readers.columns.timing import is_ordinal
 from krimpstream.readers.notes import Notes, listed
 from krimpstream.readers.options import ROLES, ReadOptions
@@ -23,7 +23,7 @@ from krimpstream.readers.shapes.items import BasketItems, FlaggedItems, LogItems
 from krimpstream.readers.shapes.log import Events, LogReader
 from krimpstream.readers.shapes.table import ColumnItems
 from krimpstream.readers.shapes.timeline import ABSENT, Timeline, wall_clock
-from krimpstream.readers.syntax.blocks import Block, Coder, Column, Syntax, column_of
+from krimpstream.readers.syntax.blocks import SAMPLE_ROWS, Block, Coder, Column, Syntax, column_of
 from krimpstream.transactions.flat import FlatRows, concatenate
 
 Items = BasketItems | LogItems | FlaggedItems | ColumnItems
@@ -70,7 +70,9 @@ def plan_for(first: Block, syntax: Syntax | None, options: ReadOptions, notes: N
         return plan
     if shape:
         options.refuse_columns("this is one basket a line, with no header")
-        return Plan(shape, time=["time"], id=["id"]) if shape == "commits" else Plan(shape)
+        if shape == "commits":
+            return Plan(shape, time=["time"], id=["id"])
+        return basket_plan(first.rows[:SAMPLE_ROWS], options, notes)
     options = syntax.completed(options, first.names) if syntax else options
     return guess_plan(
         first.sample(),
@@ -199,7 +201,7 @@ class Shaper:
             return FlaggedItems(self.plan, notes)
         if self.plan.shape in ("long", "table") or self.plan.item:
             return ColumnItems(self.plan, notes, self._memory, is_settled=self._is_settled)
-        return LogItems(self.log.templates) if self.log else BasketItems()
+        return LogItems(self.log.templates) if self.log else BasketItems(self.plan)
 
     def _filled_down(self, texts: dict[str, Column]) -> dict[str, Column]:
         """Exports may fill an order's fields on its first line only. Its other lines take them from there."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from krimpstream._utils.arrays import Codes, Ints
 from krimpstream.readers.cells.numbers import NO_MARK, mark
-from krimpstream.readers.cells.text import clean
+from krimpstream.readers.cells.text import CODE_MARK, clean
 from krimpstream.readers.columns.plan import Plan
 from krimpstream.readers.columns.templates import Templates
 from krimpstream.readers.limits import check_distinct_items
@@ -17,7 +17,6 @@ from krimpstream.readers.syntax.blocks import BASKET_END, Block, Coder, Column, 
 from krimpstream.transactions.flat import FlatRows, from_pairs, offsets_of
 
 MAX_LIVE_CODES = 100_000
-CODE_MARK = "\x1f"  # between a name and its code, until the code's one name is known
 
 Taken = tuple[Iterable[FlatRows], list[str]]  # the rows of each block, and the name of each code
 
@@ -25,8 +24,8 @@ Taken = tuple[Iterable[FlatRows], list[str]]  # the rows of each block, and the 
 class BasketItems:
     """For baskets without columns."""
 
-    def __init__(self) -> None:
-        self._coder = Coder({BASKET_END: 0})
+    def __init__(self, plan: Plan) -> None:
+        self._rule, self._coder = plan.rules.get("items"), Coder({BASKET_END: 0})
         self._parts: list[Codes] = []
 
     def add(self, block: Block) -> None:
@@ -35,6 +34,7 @@ class BasketItems:
 
     def take(self, times: Ints | None) -> Taken:
         names = list(map(clean, self._coder))
+        names = list(map(self._rule.without_quantity, names)) if self._rule else names
         is_item = np.array(list(map(bool, names)))
         parts = ((codes, is_item[codes]) for codes in self._parts)
         return (FlatRows(np.append(0, np.cumsum(kept)[codes == 0]), codes[kept]) for codes, kept in parts), names

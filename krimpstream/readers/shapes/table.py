@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,19 @@ from numpy.typing import NDArray
 from krimpstream._utils.arrays import Floats, Ints
 from krimpstream.readers.cells import names as naming
 from krimpstream.readers.cells.numbers import is_missing
-from krimpstream.readers.cells.text import LIST_MARK
+from krimpstream.readers.cells.text import CODE_MARK, LIST_MARK
 from krimpstream.readers.columns import rules
 from krimpstream.readers.columns.plan import Plan
-from krimpstream.readers.columns.roles import JUDGED_RECORDS
+from krimpstream.readers.columns.roles import JUDGED_RECORDS, are_codes_of
 from krimpstream.readers.columns.rules import Rule
 from krimpstream.readers.columns.templates import Templates
 from krimpstream.readers.columns.timing import counts_on, follows_time
 from krimpstream.readers.limits import check_columns, check_distinct_items
 from krimpstream.readers.notes import Notes
-from krimpstream.readers.shapes.items import CODE_MARK, Taken, coded, commonest_names, first_names
-from krimpstream.readers.syntax.blocks import Block, Coder, Column
+from krimpstream.readers.shapes.items import Taken, coded, commonest_names, first_names
+from krimpstream.readers.syntax.blocks import SAMPLE_ROWS, Block, Coder, Column, column_of
 from krimpstream.readers.syntax.logs.entries import without_colours
-from krimpstream.transactions.flat import FlatRows, from_pairs
+from krimpstream.transactions.flat import FlatRows, concatenate, from_pairs
 
 JUDGE_AT = 20_000  # distinct values; past it a column is judged at once, so that ids and numbers are not kept as text
 MAX_LIVE_COLUMNS = 1000
@@ -61,9 +61,26 @@ class ColumnItems:
         if not self._is_settled and self._plan.shape == "table":
             self._settle(columns, times)
         names: list[str] = []
-        parts = [column.parts(names, self._notes) for column in columns]
+        parts = [column.parts(names, self._notes, self._one_name_each) for column in columns]
         check_distinct_items(len(names))
         return (_side_by_side([each(block) for each in parts], size) for block, size in enumerate(self._sizes)), names
+
+    def _one_name_each(self, column: str, items: list[str], lines: Callable[[], FlatRows]) -> list[str]:
+        """Listed products without their codes. If the first lists show a name for each code, a code keeps one name."""
+        if CODE_MARK not in "".join(items):
+            return items
+        pairs, key, memory = [item.partition(CODE_MARK) for item in items], f"names {column}", self._memory
+        if not self._is_settled:
+            first = (flat := lines()).span(0, SAMPLE_ROWS)
+            sample = zip(first.codes.tolist(), first.row_of_each_code().tolist(), strict=True)
+            coded_lines = [(*pairs[code][::2], str(row)) for code, row in sample if pairs[code][2]]
+            if coded_lines and are_codes_of(*zip(*coded_lines, strict=True)):
+                if memory is None:
+                    return commonest_names(items, flat.codes)
+                memory[key] = {}
+        if memory is not None and key in memory:
+            return first_names(column_of(items), memory[key]).cells()
+        return [name for name, _, _ in pairs]
 
     def _cells(self, block: Block, name: str) -> Column:
         if name not in self._plan.codes:
@@ -131,7 +148,9 @@ class _Gathered:
         elif rule.kind == rules.ID and len(empty := np.flatnonzero(~column.each(bool))):
             self._parts[block] = empty if rows is None else rows[empty], np.full(len(empty), self._values[""])
         elif rule.templates is not None:
-            messages = (without_colours(cell.replace(LIST_MARK, " ")) for cell in column.cells())
+            messages = (
+                without_colours(cell.replace(LIST_MARK, " ").replace(CODE_MARK, " ")) for cell in column.cells()
+            )
             items = rule.templates.items
             self._parts[block] = rows, self._values.codes(tuple(items(text)) if text else () for text in messages)
         elif rule.kind == rules.NUMBER:  # with infinity for a missing number, and NaN for any other word
@@ -187,7 +206,7 @@ class _Gathered:
         elif rule.kind == rules.NUMBER:
             rule.set_bins(cells, self._plan.bins)
 
-    def parts(self, names: list[str], notes: Notes) -> Any:
+    def parts(self, names: list[str], notes: Notes, renamed: Callable[..., list[str]]) -> Any:
         """Add this column's items to `names`, and return a function from a block to its rows and their codes."""
         rule, coder, first, settled = self._rule, Coder(), len(names), {}
         assert rule is not None
@@ -204,7 +223,7 @@ class _Gathered:
         if rule.templates is not None:
             flats, items = rule.templates.settle([table.take(cells) for _, cells in self._parts.values()], items)
             settled = dict(zip(self._parts, flats, strict=True))
-        names += items
+        names += renamed(self.name, items, lambda: concatenate([table.take(each) for _, each in self._parts.values()]))
 
         def part(block: int) -> tuple[Ints | None, FlatRows] | None:
             if block not in self._parts:

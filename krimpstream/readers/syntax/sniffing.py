@@ -33,6 +33,7 @@ _JUDGED_LENGTH = 20_000
 _BY_RARITY = "\t;|,"  # text in cells seldom holds the first, and often the last
 _LINKING_WORDS = frozenset(["from", "to", "by", "for", "in", "on", "at", "after", "with", "is", "was"])
 _QUOTED = re.compile(r'"[^"]*"')
+_SPACED_QUANTITY = re.compile(r"\b\d+ ?[x×] [^\W\d]{2}|[^\W\d]{2} [x×] ?\d+\b")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;]*', re.IGNORECASE)
 
 
@@ -102,6 +103,11 @@ def _separated_or_log(
         return GridSyntax(separator, layout._replace(start=skipped))
     if options.format is None and _are_quoted_lists(content):
         return GridSyntax(separator, Layout(skipped, ("items",)))
+    if separator == " " and options.separator is None and share(_SPACED_QUANTITY.search, content) > 0.3:
+        notes.warn(
+            "lines are split at spaces, so quantities such as 2 x or x2 become items; put commas between the items, "
+            "or give --separator comma if each line is one item"
+        )
     if options.separator is None and not any(" " in text or separator in text for text in content):
         return BasketSyntax("", skipped)
     return BasketSyntax("," if separator == ONE_COLUMN else separator, skipped, layout.padding)
