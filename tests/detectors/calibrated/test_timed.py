@@ -106,6 +106,19 @@ def test_an_outage_is_an_episode_of_volume_with_an_alert_in_minutes():
     assert alert.time <= EVENT + 5 * MINUTE and alert.status == "resolved"
 
 
+def test_a_flood_of_one_line_among_bursty_ones_is_one_alert_that_names_it():
+    times, kinds = service(per_hour=200)
+    repeats = np.random.default_rng(2).geometric(0.5, len(times))
+    flood = np.datetime64(EVENT, "us") + np.arange(0, 1200 * 1000, 700).astype("timedelta64[ms]")
+    times = np.append(np.repeat(times, repeats), flood)
+    kinds, order = np.append(np.repeat(kinds, repeats), ["retry"] * len(flood)), np.argsort(times, kind="stable")
+    result = ks.detect(rows := timed(times[order], kinds[order]))
+    (alert,) = result.alerts
+    assert {reason.items for reason in alert.reasons} == {frozenset(), frozenset({"retry"})}
+    assert alert.time == EVENT + MINUTE
+    assert_true(result, rows)
+
+
 def test_a_job_that_does_not_run_is_named():
     times, kinds = service()
     night = EVENT.replace(hour=2)

@@ -81,6 +81,8 @@ class Alerts(NamedTuple):
                     self._returned(line, feature)
                 self.monitor.tests[line, RETURN]["score"] = 0
             elif explanations.is_news(line, feature, place):
+                for cause in self._causes(place) if feature == VOLUME else []:
+                    self._fire(cause, self.monitor.feature(cause), 0)
                 self._fire(line, feature, place)
             else:
                 test = self.monitor.tests[line, place]  # within the hour, an early or late day soon stops explaining
@@ -95,6 +97,16 @@ class Alerts(NamedTuple):
                 news += self._close(incident, self._episode(incident))
         self._retire()
         return news
+
+    def _causes(self, place: int) -> list[int]:
+        """The lines of items that make most of a rise of volume. Their own tests may still take them for one burst."""
+        monitor, tests, volume = self.monitor, self.monitor.tests[:, 0], self.monitor.tests[0, place]
+        excess = volume["count"] - volume["by_clock"]
+        watched = (monitor.lines["ratio"] == 0) & np.isfinite(monitor.lines["threshold"])
+        rising = (tests["score"] > 0) & (tests["time"] >= volume["time"] - self.counts.width)
+        lines = np.flatnonzero(watched & rising & (tests["count"] - tests["by_rows"] > excess / 2) & (excess > 0))
+        items = [line for line in lines.tolist() if monitor.feature(line) >= MOST_PATTERNS]
+        return sorted(items, key=lambda line: self.recent.name(monitor.feature(line)))
 
     def _retire(self) -> None:
         changes = [each for each in self.incidents if isinstance(each.outcome, Change)]
