@@ -19,11 +19,11 @@ from krimpstream.readers.options import ReadOptions
 from krimpstream.readers.shapes.entries import Entries, Shaper, plan_for
 from krimpstream.readers.shapes.grouping import MAX_KEYS, MAX_PATIENCE, Grouper, Record, Windows
 from krimpstream.readers.shapes.timeline import ABSENT, NO_ZONE
-from krimpstream.readers.sources.decoding import Decoder, is_garbage, refuse_binary
+from krimpstream.readers.sources.decoding import Decoder, is_garbage, is_journal, refuse_binary, without_lengths
 from krimpstream.readers.sources.files import suffix
 from krimpstream.readers.syntax.blocks import Block, Syntax, block_of_records
 from krimpstream.readers.syntax.delimited import GridSyntax
-from krimpstream.readers.syntax.jsonl import JsonSyntax, is_document
+from krimpstream.readers.syntax.jsonl import JournalSyntax, JsonSyntax, is_document
 from krimpstream.readers.syntax.sniffing import guess_syntax
 
 __all__ = ["LiveReader", "MalformedLine", "Record"]
@@ -123,6 +123,8 @@ class LiveReader:
                 yield self.line, text.lstrip("\ufeff").rstrip("\r\n").replace("\r", " ").replace("\n", " ")
 
     def _decoded(self, line: bytes) -> str:
+        if isinstance(self._syntax, JournalSyntax) or (self._held_lines and is_journal(self._held_lines[0][1])):
+            line = without_lengths(line)
         if self.line == 1:
             refuse_binary(line, 1)
         elif is_garbage(line):

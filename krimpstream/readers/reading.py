@@ -20,7 +20,7 @@ from krimpstream.readers.sources.files import Stream, expand, is_file, partition
 from krimpstream.readers.syntax.arff import ArffSyntax
 from krimpstream.readers.syntax.blocks import Block, Syntax, batched, block_of_records
 from krimpstream.readers.syntax.frames import frame_blocks
-from krimpstream.readers.syntax.jsonl import JsonSyntax, is_document
+from krimpstream.readers.syntax.jsonl import JournalSyntax, JsonSyntax, is_document
 from krimpstream.readers.syntax.sniffing import SNIFFED_LINES, guess_syntax
 from krimpstream.readers.syntax.workbook import sheet_blocks
 from krimpstream.transactions import Transactions
@@ -186,7 +186,7 @@ class _Reading:
                 raise InputError(
                     f"it holds {_KINDS[kind]}, but the files before it {_KINDS[before]}; give --format or read it alone"
                 )
-            if kind == "columns" and not isinstance(syntax, JsonSyntax | ArffSyntax):
+            if kind == "columns" and not isinstance(syntax, JsonSyntax | JournalSyntax | ArffSyntax):
                 block = block.renamed(names := names or self._shaper.aligned(list(block.names), notes))
             self._shaper.add(block, notes, self._lines_before)
             self._last_line = max(self._last_line, int(block.lines[-1]))

@@ -182,6 +182,31 @@ def test_entries_of_several_lines(text, lines, items):
     assert (rows.lines.tolist(), set(rows[1])) == (lines, items)
 
 
+FURTHER_LINES = {
+    "    status: 503\n    took: 12 ms": {"status=503"},
+    "  result=lost status=503": {"result=lost", "status=503"},
+    "Status code: 503 Service Unavailable\nException type: System.IO.IOException": {
+        "Status_code=503",
+        "exception=IOException",
+    },
+    '  err: {\n    "type": "TypeError",\n    "code": "ECONNRESET"\n  }': {"exception=TypeError", "code=ECONNRESET"},
+    "  HTTP/1.1 429 Too Many Requests": {"status=429"},
+    "Net::ReadTimeout (no answer):\n  app/till.rb:3:in `pay'": {"exception=ReadTimeout"},
+    "TypeError [ERR_INVALID_URL]: bad\n    at f (a.js:1:2)": {"exception=TypeError"},
+    "Traceback (most recent call last):\n    x = f(tries=3)\nOutOfStock: tea": {"exception=OutOfStock"},
+}
+
+
+def with_further(lines, level="ERROR"):
+    return f"2024-03-15 10:00:01 {level} call failed\n{lines}\n" * 20
+
+
+@pytest.mark.parametrize("lines", FURTHER_LINES)
+@pytest.mark.parametrize("level", ["ERROR", "INFO"])
+def test_outcomes_on_further_lines(lines, level):
+    assert sets(read(with_further(lines, level))) == [{"call failed", f"level={level}"} | FURTHER_LINES[lines]] * 20
+
+
 def test_a_head_without_its_message_is_still_a_row():
     rows = read("info: Shop.Till[0]\nwarn: Shop.Door[0]\n      stuck\ninfo: Shop.Till[0]\n")
     assert rows.lines.tolist() == [1, 2, 4]

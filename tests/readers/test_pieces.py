@@ -79,13 +79,23 @@ def test_rows_are_those_of_read(form):
         ("date,kind\n" + joined([f"{at(k, 20000):%m/%d/%Y %H:%M}", "a"] for k in range(-20, 60)), {}),
         ("".join(json.dumps({"a": "x"} | ({"took": k * 37 % 101} if k > 30 else {})) + "\n" for k in range(300)), {}),
         (test_exports.git_log(test_exports.FULL), {}),
+        ("".join(map(test_logs.with_further, test_logs.FURTHER_LINES)), {}),
         (test_logs.log_of("log4j"), {"log_window": 7}),
         (test_logs.REQUESTS * 10, {"transaction": r"req-\d"}),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_where_rows_differ_from_those_of_read_the_pieces_still_do_not_matter(text, options):
     reader = LiveReader(name="a.csv", **options)
     at_once = reader.feed_many(text.splitlines()) + reader.flush()
     assert len(at_once) > 1
     assert in_pieces(text.encode(), 0, **options) == in_pieces(text.encode(), 1, **options) == at_once
+
+
+@pytest.mark.parametrize("lines", test_logs.FURTHER_LINES)
+def test_outcomes_on_further_lines_outlast_a_checkpoint(lines):
+    reader, records = LiveReader(), []
+    for line in test_logs.with_further(lines).splitlines():
+        records += reader.feed_many([line])
+        reader = from_bytes(to_bytes(reader))
+    assert set((records + reader.flush())[-1].items) == {"call failed", "level=ERROR"} | test_logs.FURTHER_LINES[lines]

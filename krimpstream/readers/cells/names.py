@@ -100,6 +100,7 @@ MESSAGE = _pattern(
     "(?:http|req|request)?(?:path|url|uri)"
 )
 ROW_NUMBER = _pattern(r"(?:row|line|record|serial|s|sr)?(?:id|no|nr|num|number)|row|index|idx|unnamed0|uuid|guid|")
+TRACE_ID = _pattern(".*(?:trace|span|request|correlation)id")
 _COMMON = _pattern(
     "name|class|label|type|category|price|amount|total|value|status|country|city|region|age|sex|gender|colou?r|size|"
     "preis|prix|precio"

@@ -96,7 +96,7 @@ def _element_text(element: Any) -> str:
     """An order's lines are often objects. The product's name stands for each, followed by its code if it has one."""
     if not isinstance(element, Mapping):
         return cell_text(element).replace(LIST_MARK, " ")
-    fields = {}
+    fields: dict[str, list[str]] = {}
     for name, value in element.items():
         if isinstance(value, Mapping) and item_columns({str(name): "x"}):
             fields |= {f"{name}.{part}": [cell_text(each)] for part, each in value.items()}

@@ -136,6 +136,8 @@ def _kind(rule: Rule, counts: dict[str, int], bins: int) -> str:
         return CATEGORY
     if naming.is_id_name(name) and (unique == 1 < rows or (unique > 0.2 and len(values) > 20)):
         return ID
+    if naming.is_named(name, naming.TRACE_ID) and share(lambda cell: len(cell) >= 16, values) > 0.9:
+        return ID  # however many lines share one
     is_long = share(re.compile(r"\d{10,}(\.0)?").fullmatch, values) == 1 and len(set(map(len, values))) == 1
     is_measure = naming.has_word(name, naming.MEASURE_WORD)
     if rule.is_numeric and not naming.is_code_name(name) and (is_measure or not is_long):

@@ -159,7 +159,9 @@ class Templates:
         return self.fields.get(name)
 
     def settle(self, parts: Sequence[FlatRows], keys: Sequence[Hashable]) -> tuple[list[FlatRows], list[str]]:
-        """With hindsight: rows of codes for `keys`, as rows of codes for the final names, and those names."""
+        """Rows of codes for `keys`, as rows of codes for the final names, and those names."""
+        if not self.hindsight:
+            return list(parts), list(map(str, keys))
         counts = sum((np.bincount(part.codes, minlength=len(keys)) for part in parts), np.zeros(len(keys), int))
         named = self.names(dict(zip(keys, counts.tolist(), strict=True)))
         lists = [named[key] for key in keys]

@@ -9,7 +9,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from krimpstream._utils.storable import storable
-from krimpstream.readers.columns.templates import MAX_CACHED, MAX_VALUES, Cluster, Slot, Templates
+from krimpstream.readers.columns.templates import MAX_CACHED, MAX_SLOTS, MAX_VALUES, Cluster, Slot, Templates
 from krimpstream.readers.notes import BLANK_LINES, COMMENTS, Notes
 from krimpstream.readers.options import ReadOptions, compile_pattern
 from krimpstream.readers.syntax.logs import entries
@@ -20,6 +20,7 @@ from krimpstream.readers.syntax.logs.variables import Variables
 
 _ROLES = ("transaction", "key", "label")
 _FIELDS = ("host", "component", "level", "status")
+_THROWN = re.compile(r"\w(Error|Exception)$")
 _HIDDEN = re.compile(rb"[0?]+")
 
 
@@ -55,6 +56,7 @@ class _Plan:
     clock: int
     bounds: tuple[int, ...]  # where the message starts, and then where each of its numbers starts and ends
     exception: str = ""
+    details: tuple[tuple[str, str], ...] = ()  # the names and values on the entry's further lines
 
 
 @dataclass
@@ -71,7 +73,7 @@ class _Rows:
 
 @storable("log-syntax")
 class LogReader:
-    """An entry waits for the next, as a trace may yet name its exception; in a live run, only a warning or an error."""
+    """An entry waits for the next, as further lines may give outcomes; in a live run, only a warning or an error."""
 
     _stored = "templates _patterns _is_grouped _years _context _in_traceback _head _held"
 
@@ -86,7 +88,7 @@ class LogReader:
         self._context: Context | None = None  # of the latest entry
         self._in_traceback = False
         self._head: tuple[str, int] | None = None  # the start of an entry that the next line completes, and its line
-        self._held: tuple[str, int, str] | None = None  # the entry that waits, its line and its exception
+        self._held: tuple[Any, ...] | None = None  # the entry that waits, its line, its exception and each detail
 
     def feed(self, texts: list[str], numbers: Sequence[int], notes: Notes) -> Events:
         """The rows that these lines finish. `numbers` are their line numbers."""
@@ -105,7 +107,8 @@ class LogReader:
             rows.texts.append(text)
             rows.lines.append(line)
         if self._is_waiting(rows):
-            self._held = rows.texts.pop(), rows.lines.pop(), rows.plans.pop().exception
+            last = rows.plans.pop()
+            self._held = rows.texts.pop(), rows.lines.pop(), last.exception, *last.details
         return self._events(rows, notes)
 
     def flush(self, notes: Notes) -> Events:
@@ -138,26 +141,31 @@ class LogReader:
     def _resumed(self) -> _Rows:
         rows = _Rows()
         if self._held:
-            (text, line, exception), self._held = self._held, None
-            rows.add(_with_exception(self._plan(text), exception), text, line)
+            (text, line, exception, *details), self._held = self._held, None
+            rows.add(replace(self._plan(text), exception=exception, details=tuple(details)), text, line)
         return rows
 
     def _parse(self, form: bytes, text: str, line: int, rows: _Rows, notes: Notes) -> None:
         """Read a line that no plan covers: a new kind of entry, or a further line of the latest one."""
-        content, indent = entries.content_of(text)
+        (content, indent), was_in_traceback = entries.content_of(text), self._in_traceback
         if not content or entries.is_directive(content):
             notes.count(COMMENTS if content else BLANK_LINES, line)
         elif self._head and (joined := entries.joined(self._head[0], text)):
             line, self._head = self._head[1], None
             self._begin(b"", joined, line, rows)
         elif not self._head and self._continues(content, indent):
-            notes.say("stack traces and other indented lines belong to the line above them")
-            if self._is_waiting(rows) and (name := entries.exception_name(content)):
-                rows.plans[-1] = _with_exception(rows.plans[-1], name)
+            notes.say("stack traces, indented lines and details such as Status: 503 belong to the line above them")
+            if self._is_waiting(rows):
+                ends_traceback = was_in_traceback and not self._in_traceback
+                rows.plans[-1] = _with_outcomes(rows.plans[-1], content, ends_traceback=ends_traceback)
+            elif entries.exception_name(content) or entries.details(content):
+                notes.say("in a live run, the further lines of an entry give items only below a warning or an error")
         else:
             self._end_head(rows)
             self._in_traceback = content.startswith("Traceback (")
-            is_always_entry = not (indent or entries.is_trace(content)) or entries.starts_with_stamp(content)
+            is_always_entry = entries.starts_with_stamp(content) or not (
+                indent or entries.is_trace(content) or entries.is_detail(content)
+            )
             self._begin(form if is_always_entry else b"", text, line, rows)
 
     def _continues(self, content: str, indent: int) -> bool:
@@ -169,7 +177,9 @@ class LogReader:
         self._in_traceback = content.startswith("Traceback (") or (ends_trace and is_indented) or opens
         is_entry = not self._context.is_stamped and content.startswith("Error:")  # in a log of bare levels
         is_trace = entries.is_trace(content) and not is_entry
-        return (is_indented or ends_trace or is_trace) and not entries.starts_with_stamp(content)
+        return not entries.starts_with_stamp(content) and (
+            is_indented or ends_trace or is_trace or (self._context.is_stamped and entries.is_detail(content))
+        )
 
     def _begin(self, form: bytes, text: str, line: int, rows: _Rows) -> None:
         if entries.is_head(text):
@@ -240,11 +250,15 @@ class LogReader:
         items = [plan.items for plan in rows.plans]
         shared: dict[Hashable, Any] = {}  # one tuple for equal rows spares the garbage collector
         for place, plan in enumerate(rows.plans):
-            if plan.slots:
+            if plan.slots or plan.exception or plan.details:
                 row, text = plan.items, rows.texts[place]
                 for slot, span in plan.slots:
                     if item := slot.item(text[span]):
                         row += (item,)
+                for name, value in plan.details:
+                    if (named := self.templates.field(name)) and (item := named.item(value)):
+                        row += (item,)
+                row += (f"exception={plan.exception}",) if plan.exception else ()
                 items[place] = shared.setdefault(row, row)
         stamps = [
             self._years.completed(text[plan.stamp], plan.clock) if plan.clock else text[plan.stamp]
@@ -276,7 +290,14 @@ class LogReader:
         return [list(dict.fromkeys(filter(None, each))) for each in found]
 
 
-def _with_exception(plan: _Plan, name: str) -> _Plan:
-    """The last exception that a trace names is the cause, so it replaces any earlier one."""
-    items = plan.items[:-1] if plan.exception else plan.items
-    return replace(plan, items=(*items, f"exception={name}"), exception=name) if name else plan
+def _with_outcomes(plan: _Plan, content: str, *, ends_traceback: bool) -> _Plan:
+    """With what a further line says. The last exception that a trace names is the cause, and replaces earlier ones."""
+    details = entries.details(content)
+    name = entries.exception_name(content, ends_traceback=ends_traceback and not plan.exception)
+    if (
+        len(details) == 1 and name in ("", "Error", "Exception") and _THROWN.search(details[0][1])
+    ):  # as in "type: TypeError"
+        name = details[0][1].rpartition(".")[2]
+    if name:
+        return replace(plan, exception=name)
+    return replace(plan, details=(*plan.details, *details)[:MAX_SLOTS]) if details else plan

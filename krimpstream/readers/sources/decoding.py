@@ -17,6 +17,8 @@ _WIDE_PAGES = ["cp932", "gbk", "cp949", "cp950"]
 _CASED_WORD = re.compile(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]*|[\xa8\xc0-\xdf]+")
 _CONTROLS = bytes([*range(1, 7), *range(14, 26), 28, 29])  # not those that terminals or separators use
 _JUNK = re.compile(rb"[\x00-\x06\x0e-\x19\xff]")
+_JOURNAL_START = "__CURSOR="
+_JOURNAL_LENGTH = re.compile(rb"(?:^|(?<=[\r\n]))[^\r\n]{0,3}\0{5}")  # 64 bits, or what follows a line end within them
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # What Western text hardly has: three accented letters in a row, or a symbol within a word.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[A-Za-z\xc0-\xff][\xa3\xa5\xaf\xb3\xb9\xbc-\xbf][a-z\xc0-\xff]")
@@ -137,9 +139,12 @@ class Decoder:
 
 
 def text_chunks(file: IO[bytes], decoder: Decoder, notes: Notes) -> Iterator[Chunk]:
+    has_lengths = False
     while True:
         data = file.read(CHUNK_BYTES)
         final = len(data) < CHUNK_BYTES
+        has_lengths |= not decoder.lines and is_journal(data[:20].decode("latin-1"))
+        data = without_lengths(data + file.readline(MAX_LINE_LENGTH)) if has_lengths else data
         if not decoder.is_wide and (decoder.lines or not _is_wide(data)):
             refuse_binary(data, decoder.lines + 1)
         chunk = decoder.decode(data, notes, final=final)
@@ -149,6 +154,15 @@ def text_chunks(file: IO[bytes], decoder: Decoder, notes: Notes) -> Iterator[Chu
             yield chunk
         if final:
             return
+
+
+def is_journal(first_line: str) -> bool:
+    return first_line.startswith(_JOURNAL_START)
+
+
+def without_lengths(data: bytes) -> bytes:
+    """Lines of journalctl -o export, without the binary length before each value that holds a control character."""
+    return _JOURNAL_LENGTH.sub(b"", data) if b"\0" in data else data
 
 
 def refuse_binary(data: bytes, line: int) -> None:

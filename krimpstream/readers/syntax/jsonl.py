@@ -1,4 +1,4 @@
-"""JSON Lines: an object or an array of items on each line."""
+"""Records that name their own fields: JSON Lines, JSON documents, and the journal's export format."""
 
 import json
 import re
@@ -9,14 +9,17 @@ from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError, LimitError
 from krimpstream.readers.cells.names import ITEM_LIST, are_log_fields, is_named
 from krimpstream.readers.cells.text import cell_text, clean
-from krimpstream.readers.limits import MAX_DOCUMENT_LENGTH
+from krimpstream.readers.limits import MAX_COLUMNS, MAX_DOCUMENT_LENGTH
 from krimpstream.readers.notes import BLANK_LINES, COMMENTS, MalformedLine, Notes
-from krimpstream.readers.syntax.blocks import Syntax
+from krimpstream.readers.sources.decoding import is_journal
+from krimpstream.readers.syntax.blocks import Block, Syntax
 from krimpstream.readers.syntax.layout import is_comment
 from krimpstream.readers.syntax.logs.records import log_records
+from krimpstream.readers.syntax.logs.tokens import PARSED_LENGTH
 
 _DOCUMENT = re.compile(r'\s*+(\[\s*+(\[\s*+["\d\]-]|\{\s*+["}])|\{ *+\n\s*+"|\{ *+"[^\n]*+\s*+$)')
 _DECODER = json.JSONDecoder(strict=False)  # control characters in text are taken as they come
+_JOURNAL_FIELD = re.compile(r"([A-Z_][A-Z0-9_]+)(?:=(.*))?")
 _NEXT_VALUE = re.compile(r"[^\s,]")
 
 
@@ -73,6 +76,42 @@ class JsonSyntax(Syntax):
         if self.is_log is None and records:
             self.is_log = entries is not None or are_log_fields(records[0])
         return records
+
+
+@storable("journal-syntax")
+class JournalSyntax(Syntax):
+    """journalctl -o export: a field a line, and a blank line after each entry.
+
+    A value of several lines stands below its name. It may hold blank lines, so it goes on until the next field.
+    """
+
+    _stored = "_line _fields _open"
+    is_sparse = is_log = True
+
+    def __init__(self) -> None:
+        self._line, self._open = 0, ""  # the entry's first line, and the name of a value of several lines
+        self._fields: dict[str, str] = {}
+
+    def parse(self, text: str, line: int, notes: Notes) -> list[tuple[int, dict[str, str]]]:
+        finished = self._finished() if is_journal(text) or not (text or self._open) else []
+        if self._open and not (self._fields[self._open] and _JOURNAL_FIELD.fullmatch(text)):
+            value = self._fields[self._open]  # one character alone is a rest of its length
+            self._fields[self._open] = (f"{value}\n{text}" if len(value) > 1 else text)[: 10 * PARSED_LENGTH]
+        elif (field := _JOURNAL_FIELD.fullmatch(text)) and len(self._fields) < MAX_COLUMNS:
+            self._line, self._open = self._line or line, field[1] if field[2] is None else ""
+            self._fields[field[1]] = field[2] or ""
+        elif text:
+            notes.count("lines that are no field of a journal entry left out", line)
+        return finished
+
+    def end(self, line: int, notes: Notes) -> Block:
+        finished = self._finished()
+        return self.collect([first for first, _ in finished], [record for _, record in finished])
+
+    def _finished(self) -> list[tuple[int, dict[str, str]]]:
+        records = log_records({"__REALTIME_TIMESTAMP": ""} | self._fields) if self._fields else None
+        line, self._line, self._open, self._fields = self._line, 0, "", {}
+        return [(line, fields_of(record)) for record in records or ()]
 
 
 def fields_of(value: Any, prefix: str = "") -> dict[str, str]:

@@ -10,6 +10,7 @@ from krimpstream.readers.cells.names import is_usual_name, unnamed
 from krimpstream.readers.limits import MAX_ROW_ITEMS
 from krimpstream.readers.notes import Notes
 from krimpstream.readers.options import ReadOptions
+from krimpstream.readers.sources.decoding import is_journal
 from krimpstream.readers.syntax.arff import ArffSyntax
 from krimpstream.readers.syntax.baskets import (
     BasketSyntax,
@@ -21,7 +22,7 @@ from krimpstream.readers.syntax.baskets import (
 )
 from krimpstream.readers.syntax.blocks import LogLines, Syntax
 from krimpstream.readers.syntax.delimited import GridSyntax, leading_rows, split_line
-from krimpstream.readers.syntax.jsonl import JsonSyntax, is_json_line
+from krimpstream.readers.syntax.jsonl import JournalSyntax, JsonSyntax, is_json_line
 from krimpstream.readers.syntax.layout import Layout, find_layout, is_comment
 from krimpstream.readers.syntax.logs.entries import is_entry, is_trace, parse_entry, without_colours
 from krimpstream.readers.syntax.logs.stamps import find_stamp
@@ -54,6 +55,8 @@ def guess_syntax(
 
 def _guess(lines: Sequence[str], suffix: str, options: ReadOptions, notes: Notes) -> Syntax:
     content = [text for text in map(str.strip, lines) if text and not is_comment(text)][:_JUDGED_LINES]
+    if content and is_journal(content[0]):
+        return JournalSyntax()
     is_json = bool(content) and sum(map(is_json_line, content)) >= len(content) / 2
     if options.format == "jsonl" or (is_json and options.separator is None):
         return JsonSyntax()

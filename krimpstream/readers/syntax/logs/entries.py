@@ -58,9 +58,17 @@ _TRACE = re.compile(
     r"(?:[a-z]\w*+\.){2,}[A-Z][\w$]*+(:|$)|[\w./*()-]+\.[\w*().]+\((0x|\{|\)|\.\.\.)"
 )
 _EXCEPTION = re.compile(
-    r"(?:Caused by: |---> )?(?:[\w$]++\.)*+([\w$]*(?:Error|Exception|Throwable|Interrupt|Exit))(?=:|$| \(.*\):)"
+    r"(?:Caused by: |---> |\[cause\]: )?(?:[\w$]++[.\\])*+([\w$]*(?:Error|Exception|Throwable|Interrupt|Exit))"
+    r"(?=:|$| [(\[].*[)\]]:)|(?:[A-Z]\w*+::)++([A-Z]\w*+)(?=:|$| \()"
 )
 _CLASS = re.compile(r"(?:Caused by: )?(?:[a-z_]\w*+\.)++([A-Z][\w$]*+)(?=:|$)")
+_BARE_CLASS = re.compile(r"([A-Z]\w*+)(?=:|$)")
+# A value is one word, a status with its phrase, or a short phrase without digits.
+_DETAIL = re.compile(
+    r"""(?:[-*] )?["']?([A-Za-z_][\w.-]*+(?: [A-Za-z]++){0,2})["']? *+[:=] *+["']?"""
+    r"""(?:(\d{3}),? \(?[A-Z][A-Za-z ]++\)?|([^\s"',{}\[\]()]++)|([A-Za-z][A-Za-z ]{1,60}+))["']?[,;.]?"""
+)
+_HTTP_STATUS = re.compile(r"(?:< )?HTTP/[\d.]++ (\d{3})\b")
 _DIRECTIVE = re.compile(r"#(Software|Version|Date|Fields):|```\w*$|-- (Logs begin|Journal begins|Boot \w+ --|Reboot)")
 _COLOURS = re.compile(r"\x1b\[[\d;]*+[A-Za-z]")
 
@@ -168,8 +176,29 @@ def is_trace(content: str) -> bool:
     return _TRACE.match(content) is not None or _EXCEPTION.match(content) is not None
 
 
-def exception_name(content: str) -> str:
-    return match[1] if (match := _EXCEPTION.match(content) or _CLASS.match(content)) else ""
+def exception_name(content: str, *, ends_traceback: bool = False) -> str:
+    match = _EXCEPTION.match(content) or _CLASS.match(content) or (ends_traceback and _BARE_CLASS.match(content))
+    return match[match.lastindex or 0] if match else ""
+
+
+def details(content: str) -> list[tuple[str, str]]:
+    """The names and values on a further line of an entry, if it holds nothing else.
+
+    >>> details('"statusCode": 503,'), details("result=lost tries=3"), details("x = f(y)")
+    ([('statusCode', '503')], [('result', 'lost'), ('tries', '3')], [])
+    """
+    if status := _HTTP_STATUS.match(content):
+        return [("status", status[1])]
+    if detail := _DETAIL.fullmatch(content):
+        return [(detail[1].replace(" ", "_"), detail[detail.lastindex or 0])]
+    pairs = list(_PAIR.finditer(content)) if "=" in content and _PAIR.match(content) else []
+    is_whole = sum(len(pair[0]) for pair in pairs) == len(content)
+    return [(pair[1], pair[pair.lastindex or 0]) for pair in pairs if is_whole and pair[pair.lastindex or 0]]
+
+
+def is_detail(content: str) -> bool:
+    """Whether a line without an indent gives details of the entry above, and is none by itself."""
+    return bool(details(content)) and not is_entry(content) and not parse_entry(content).level
 
 
 def _stamp_at(match: re.Match[str], group: str | int) -> Stamp:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -12,23 +12,29 @@ Record = dict[str, Any]
 
 _PRIORITIES = dict(enumerate(["EMERG", "ALERT", "CRIT", "ERROR", "WARNING", "NOTICE", "INFO", "DEBUG"]))
 _SEVERITIES = dict(enumerate(["TRACE", "DEBUG", "INFO", "WARN", "ERROR", "FATAL"]))  # of four numbers each, from 1
+_SPAN_KINDS = dict(enumerate(["INTERNAL", "SERVER", "CLIENT", "PRODUCER", "CONSUMER"], 1))
+_SPAN_STATUSES = {1: "OK", 2: "ERROR"}
 _TEXTS = frozenset(["log", "message", "msg"])
-_TRACES = frozenset(["stack", "stack_trace", "stacktrace", "traceback", "exc_info", "exception", "Exception"])
+_TRACES = frozenset(
+    ["stack", "stack_trace", "stacktrace", "traceback", "exc_info", "exception", "Exception", "exception.stacktrace"]
+)
 _HOLE = re.compile(r"\{[@$]?(\w+)[^{}]*\}")
 _JOURNAL_FIELD = re.compile(r"_|(SYSLOG|CODE)_|(MESSAGE|PRIORITY|TID)$|.*_ID$")  # the others are the program's own
 _EXCEPTION = re.compile(r"(?:\w++\.)*+(\w+)")
 
 
 def log_records(value: Record) -> list[Record] | None:
-    """The records in an object from journald, OpenTelemetry, Serilog or Docker; None if it is from none of them.
+    """The records in an object from journald, OpenTelemetry, Jaeger, Serilog or Docker; or else None.
 
     >>> log_records({"@t": "2024-03-15T10:00:01Z", "@mt": "Order {Id} paid", "Id": 7})
     [{'time': '2024-03-15T10:00:01Z', 'level': 'Information', 'message': 'Order <Id> paid', 'Id': 7}]
     """
     if "__REALTIME_TIMESTAMP" in value:
         records = [_journald(value)]
-    elif "resourceLogs" in value:
-        records = list(_opentelemetry(value))
+    elif "resourceLogs" in value or "resourceSpans" in value:
+        records = [*_opentelemetry(value, "Logs", "logRecords", _log), *_opentelemetry(value, "Spans", "spans", _span)]
+    elif "spans" in value and isinstance(value.get("processes"), dict):
+        records = [_jaeger(span, value["processes"]) for span in _objects(value, "spans")]
     elif "@t" in value and ("@mt" in value or "@m" in value):
         records = [_serilog(value)]
     elif isinstance(value.get("log"), str) and "stream" in value:
@@ -48,10 +54,11 @@ def _unwrapped(record: Record) -> Record:
             with suppress(ValueError, RecursionError):
                 inner = json.loads(text)
                 return {key: field for key, field in record.items() if key != name} | (log_records(inner) or [inner])[0]
-    for name in sorted(_TRACES & record.keys()):
+    for name in sorted(_TRACES & record.keys()) + sorted(_TEXTS & record.keys()):
         lines = record[name].splitlines() if isinstance(record[name], str) else []
         if len(lines) > 1 and (found := list(filter(None, map(exception_name, map(str.strip, lines))))):
-            return {key: field for key, field in record.items() if key != name} | {"exception": found[-1]}
+            rest = {key: field for key, field in record.items() if key != name}
+            return rest | ({name: lines[0]} if name in _TEXTS else {}) | {"exception": found[-1]}
     return record
 
 
@@ -69,20 +76,52 @@ def _journald(value: Record) -> Record:
     } | {name: field for name, field in value.items() if not _JOURNAL_FIELD.match(name)}
 
 
-def _opentelemetry(value: Record) -> Iterator[Record]:
-    for batch in _objects(value, "resourceLogs"):
+def _opentelemetry(value: Record, signal: str, name: str, read: Callable[[Record], Record]) -> Iterator[Record]:
+    for batch in _objects(value, f"resource{signal}"):
         resource = _attributes(batch.get("resource"))
-        for scope in _objects(batch, "scopeLogs"):
-            for log in _objects(scope, "logRecords"):
-                time = log.get("timeUnixNano")
-                record = {
-                    "time": time if _whole(time) > 0 else log.get("observedTimeUnixNano"),
-                    "level": log.get("severityText") or _SEVERITIES.get((_whole(log.get("severityNumber")) - 1) // 4),
-                    "component": resource.get("service.name"),
-                    "message": _any_value(log.get("body")),
-                    "host": resource.get("host.name"),
-                }
-                yield record | {name: field for name, field in _attributes(log).items() if not record.get(name)}
+        for scope in _objects(batch, f"scope{signal}") + _objects(batch, f"instrumentationLibrary{signal}"):
+            for each in _objects(scope, name):
+                record = read(each) | {"component": resource.get("service.name"), "host": resource.get("host.name")}
+                yield record | {name: field for name, field in _attributes(each).items() if not record.get(name)}
+
+
+def _log(log: Record) -> Record:
+    return {
+        "time": log["timeUnixNano"] if _whole(log.get("timeUnixNano")) > 0 else log.get("observedTimeUnixNano"),
+        "level": log.get("severityText") or _SEVERITIES.get((_whole(log.get("severityNumber")) - 1) // 4),
+        "message": _any_value(log.get("body")),
+    }
+
+
+def _span(span: Record) -> Record:
+    start, end = _whole(span.get("startTimeUnixNano")), _whole(span.get("endTimeUnixNano"))
+    status = span["status"].get("code") if isinstance(span.get("status"), dict) else None
+    thrown = [name for event in _objects(span, "events") if (name := _attributes(event).get("exception.type"))]
+    return {
+        "time": span.get("startTimeUnixNano"),
+        "message": span.get("name"),
+        "kind": _enumerated(span.get("kind"), _SPAN_KINDS),
+        "status": _enumerated(status, _SPAN_STATUSES) or "UNSET",
+        "duration_ms": (end - start) / 1e6 if 0 < start <= end else None,
+        "exception": str(thrown[-1]).rpartition(".")[2] if thrown else None,
+        "trace_id": span.get("traceId"),
+    }
+
+
+def _jaeger(span: Record, processes: Record) -> Record:
+    process, microseconds = processes.get(str(span.get("processID"))), _whole(span.get("duration"))
+    return _attributes(span, "tags") | {
+        "time": span.get("startTime"),
+        "component": process.get("serviceName") if isinstance(process, dict) else None,
+        "message": span.get("operationName"),
+        "duration_ms": microseconds / 1e3 if microseconds >= 0 else None,
+        "trace_id": span.get("traceID"),
+    }
+
+
+def _enumerated(value: Any, names: dict[int, str]) -> str:
+    """Protocol Buffers write a value of an enumeration as its number, or by a name such as SPAN_KIND_SERVER."""
+    return names.get(_whole(value)) or str(value or "").rpartition("_")[2]
 
 
 def _serilog(value: Record) -> Record:
