@@ -28,6 +28,7 @@ from krimpstream.transactions.rows import Source
 
 _KINDS = {"baskets": "baskets", "commits": "a git log", "log": "a log", "columns": "columns"}
 _COMPARED_ITEMS = 100_000
+_PLAUSIBLE_ITEMS = 20
 _ROUNDED_CODE = re.compile(r"\d[.,]\d{1,5}E\+1\d")
 
 
@@ -165,6 +166,8 @@ class _Reading:
         source.options = plan.settled(
             "jsonl" if is_json else plan.shape, getattr(syntax, "separator", None), self._options
         )
+        if is_json and len(rows) == 1 and rows.occurrences > _PLAUSIBLE_ITEMS:
+            notes.warn("the JSON was read as a single row; if it holds many records, save them one a line")
         notes.say(plan.text(source.options))
         _note_lookalikes(rows.vocabulary, notes)
         source.format, source.columns, source.notes = source.options["format"], plan.columns(), notes.messages()

@@ -85,6 +85,11 @@ def test_a_day_after_a_year_counts_through_the_year():
     assert read("year,day,kind\n2024,3,a\n2024,12,b\n", time="year,day").times[1].item() == datetime(2024, 1, 12)
 
 
+@pytest.mark.parametrize(("part", "start"), [("week", datetime(2024, 1, 8)), ("quarter", datetime(2024, 4, 1))])
+def test_a_week_or_a_quarter_after_a_year(part, start):
+    assert read(f"year,{part},kind\n2024,1,a\n2024,2,b\n2024,3,a\n").times[1].item() == start
+
+
 def test_an_ordinal_date_under_another_name_may_be_a_number():
     rows = table("lot", lambda row, _: f"{at(row, 9000):%Y-%j}")
     assert rows.times is None

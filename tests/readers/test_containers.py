@@ -48,6 +48,8 @@ JSON = {
     "one indented array": json.dumps(baskets(), indent=2),
     "wrapped": json.dumps({"count": 3, "sales": RECORDS}, indent=2),
     "wrapped on one line": json.dumps({"count": 3, "sales": RECORDS}),
+    "wrapped twice": json.dumps({"took": 3, "hits": {"total": {"value": 9}, "hits": RECORDS}}),
+    **{f"pandas, {orient}": pd.DataFrame(RECORDS).to_json(orient=orient) for orient in ("columns", "index", "split")},
     "indented objects": "\n".join(json.dumps(record, indent=2) for record in RECORDS),
 }
 
@@ -90,6 +92,16 @@ def test_the_numbers_of_order_lines_are_no_codes():
     names = [["plan", "old addon" if number < 50 else "new addon"] for number in range(60)]
     text = json_lines({"items": [{"id": k, "name": name} for k, name in enumerate(row, 1)]} for row in names)
     assert sets(read(text)) == [set(record.items) for record in read_live(text)] == sets(names)
+
+
+@pytest.mark.parametrize("orient", ["columns", "index", "split"])
+def test_an_index_of_times_in_json(orient):
+    frame = pd.DataFrame({"kind": list("abc"), "paid": "card"}, index=pd.date_range("2024-03-15", periods=3))
+    assert read(frame.to_json(orient=orient, date_format="iso")).times.tolist() == frame.index.tolist()
+
+
+def test_json_that_gives_one_long_row_gets_a_warning():
+    assert "single row" in said(read(json.dumps({f"T{k}": basket for k, basket in enumerate(baskets())})))
 
 
 def test_json_keeps_empty_baskets_and_spells_numbers_as_text():

@@ -118,6 +118,15 @@ def test_quantities_on_every_item_or_on_some(cells, items):
     assert set(read("order,items\n" + joined(enumerate(f'"{cell}"' for cell in cells * 9))).vocabulary) == items
 
 
+def test_a_date_beside_a_time_of_day_is_not_the_stamp_of_a_log():
+    lines = (
+        ["03/15/24", f"10:{k:02}:00", "Eastern Time (US & Canada)", item, f"T{k}"]
+        for k, basket in enumerate(baskets())
+        for item in basket
+    )
+    assert sets(read("Date,Time,Time Zone,Item,Transaction ID\n" + joined(lines), "a.csv")) == BASKETS
+
+
 def test_one_column_is_never_both_the_transaction_and_the_item():
     rows = read(export("sku,colour", lambda k, n, item: [k, item]))
     assert (rows.source.format, len(rows)) == ("table", sum(map(len, BASKETS)))

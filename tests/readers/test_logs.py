@@ -207,6 +207,30 @@ def test_outcomes_on_further_lines(lines, level):
     assert sets(read(with_further(lines, level))) == [{"call failed", f"level={level}"} | FURTHER_LINES[lines]] * 20
 
 
+@pytest.mark.parametrize(
+    ("head", "line", "end"),
+    [
+        ("#Version: 1.0\n#Fields: date time method status\n", "2024-03-15 10:00:01 GET 503\n", "#Version: 1.0\n"),
+        ("#path\thttp\n#fields\tts\tmethod\tstatus\n", "1710496801.0\tGET\t503\n", "#close\t2024-03-15-11-00-00\n"),
+    ],
+    ids=["IIS", "Zeek"],
+)
+def test_a_directive_names_the_columns(head, line, end):
+    rows = read(head + line * 40 + end, "a.log")
+    assert (sets(rows), rows.times[0].item()) == ([{"method=GET", "status=503"}] * 40, datetime(2024, 3, 15, 10, 0, 1))
+    assert len(read(head + line * 40, "a.log", transaction="G(ET)")) == 1
+
+
+def test_the_time_of_an_audit_record():
+    rows = read("type=USER_AUTH msg=audit(1710496801.250:7): pid=9 uid=0 res=failed\n" * 9, "audit.log")
+    assert rows.times[0].item() == datetime(2024, 3, 15, 10, 0, 1, 250_000)
+
+
+def test_a_month_within_a_message_is_no_item():
+    text = "".join(f"INFO accepted [01/{month}/2024:10:00:01] today\n" * 20 for month in ("Mar", "Apr"))
+    assert len(read(text).vocabulary) == 2
+
+
 def test_a_head_without_its_message_is_still_a_row():
     rows = read("info: Shop.Till[0]\nwarn: Shop.Door[0]\n      stuck\ninfo: Shop.Till[0]\n")
     assert rows.lines.tolist() == [1, 2, 4]

@@ -94,6 +94,8 @@ TIME_PARTS = tuple(
     )
 )
 DAY_OF_YEAR = _pattern(".*?(?:doy|dayofy(?:ea)?r|yearday|[jy]day|julian(?:day|date)?|ordinalday|tagdesjahres)|jd|ddd")
+WEEK = _pattern("(?:iso|calendar)?(?:week|wk)(?:ofyear|no|num|number)?|kw|woche|semaine|semana")
+QUARTER = _pattern("quarter|qtr|quartal|trimestre")
 LEVEL = _pattern("(?:log)?(?:level|lvl)(?:name)?|severity(?:text)?")
 MESSAGE = _pattern(
     "(?:log|event|error|short)?(?:message|msg)|log|event|content|text(?:payload)?|body|"

@@ -91,18 +91,18 @@ def parse_time(text: str, order: str = "dmy") -> int | None:
     return None if (zoned := parse_zoned(text, order)) is None else zoned[0]
 
 
-def time_text(cells: Sequence[str], *, hhmm: bool = False, ordinal: bool = False) -> str:
+def time_text(cells: Sequence[str], *, hhmm: bool = False, in_year: str = "") -> str:
     """A time whose parts stand in several columns, as one text.
 
-    With `hhmm`, a time of day of 905 is 9:05. With `ordinal`, the second cell is the day of the year.
+    With `hhmm`, a time of day of 905 is 9:05. `in_year` formats a second cell that completes the date.
 
     >>> time_text(["2024", "3", "15", "9", "5"]), time_text(["15.03.2024", "905"], hhmm=True)
     ('2024-3-15 9:5', '15.03.2024 09:05')
     """
     cells = [cell.removesuffix(".0") for cell in cells]
-    count = 1 if len(cells[0]) > 4 and not cells[0].isalpha() else 2 if ordinal else 3
+    count = 1 if len(cells[0]) > 4 and not cells[0].isalpha() else 2 if in_year else 3
     if count == 2:
-        cells[1] = cells[1].zfill(3)
+        cells[1] = in_year.format(cells[1].lstrip("QWqw"))
     if count > 1 and len(cells[0]) == 2:  # POSIX's rule for years of two digits
         cells[0] = ("20" if cells[0] < "69" else "19") + cells[0]
     date, clock = "-".join(filter(None, cells[:count])), ":".join(filter(None, cells[count:]))

@@ -26,7 +26,7 @@ from krimpstream.readers.cells.numbers import NO_MARK, is_flag, is_number, mark
 from krimpstream.readers.cells.text import LIST_MARK, cell_items, clean, is_bracketed
 from krimpstream.readers.columns.plan import Plan
 from krimpstream.readers.columns.rules import ITEM, Rule
-from krimpstream.readers.columns.timing import is_hhmm, is_ordinal, time_columns
+from krimpstream.readers.columns.timing import in_year, is_hhmm, time_columns
 from krimpstream.readers.notes import Notes, listed, quoted
 from krimpstream.readers.options import ROLES, ReadOptions
 
@@ -56,7 +56,9 @@ def guess_plan(
         plan.time = time_columns(
             {name: sample[name] for name in sample if name in free or name in plan.transaction}, notes
         )
-    plan.hhmm = len(plan.time) > 1 and is_hhmm(sample[plan.time[-1]]) and len(plan.time) != 3 - is_ordinal(plan.time)
+    plan.hhmm = (
+        len(plan.time) > 1 and is_hhmm(sample[plan.time[-1]]) and len(plan.time) != (2 if in_year(plan.time) else 3)
+    )
     plan.shape = _shape(sample, plan, options.format if options.format not in ("jsonl", "log") else None, notes)
     free = _free(sample, plan)
     if plan.shape in ("long", "baskets"):

@@ -18,6 +18,13 @@ _CALENDAR_CELL = re.compile(
 )
 _HHMM = re.compile(r"((\d|[01]\d|2[0-4])?[0-5]\d|\d|([01]\d|2[0-3])[0-5]\d[0-5]\d)(\.0)?")
 _CLOCK = re.compile(r"(?<![-+\d:])(?!00:00:00|12:00:00 AM)\d\d?:\d")
+_DAY_FORM = "{:0>3}"
+_IN_YEAR = {
+    naming.DAY_OF_YEAR: _DAY_FORM,
+    naming.TIME_PARTS[2]: _DAY_FORM,
+    naming.WEEK: "W{:0>2}",
+    naming.QUARTER: "Q{}",
+}
 _LEAST_STEPS = 12
 
 
@@ -45,9 +52,9 @@ def time_columns(sample: Sample, notes: Notes) -> list[str]:
     return dates if has_clock else dates + _clock_columns(sample, dates)
 
 
-def is_ordinal(names: Sequence[str]) -> bool:
-    """Whether a time's second column is a day, which with no month before it is the day of the year."""
-    return any(naming.named(names[1:2], day) for day in (naming.DAY_OF_YEAR, naming.TIME_PARTS[2]))
+def in_year(names: Sequence[str]) -> str:
+    """The format of a time's second column, if that places it in the year without a month."""
+    return next((form for part, form in _IN_YEAR.items() if naming.named(names[1:2], part)), "")
 
 
 def is_hhmm(cells: Sequence[str]) -> bool:
@@ -94,11 +101,12 @@ def _date_parts(sample: Sample) -> list[str]:
         if year and not naming.has_word(name, naming.ATTRIBUTE_WORD):
             parts = [name, *_parts(sample, year[1], naming.TIME_PARTS[1:3])]
             days = [day for day in _parts(sample, year[1], naming.TIME_PARTS[2:3]) if share(_is_past_31, sample[day])]
-            ordinals = [[name, day] for day in naming.named(sample, naming.DAY_OF_YEAR) + days]
-            for columns in [parts] * (len(parts) == 3) + ordinals + [parts[:2]] * (len(parts) > 1):
-                rows = list(zip(*(sample[part][:1000] for part in columns), strict=True))
-                times = [time for row in rows if (time := parse_time(time_text(row, ordinal=columns in ordinals)))]
-                has_day = len(columns) == 3 or columns in ordinals
+            seconds = [*naming.named(sample, naming.DAY_OF_YEAR), *days, *naming.named(sample, naming.WEEK)]
+            seconds += [*parts[1:2], *naming.named(sample, naming.QUARTER)]
+            for columns in [parts] * (len(parts) == 3) + [[name, second] for second in seconds]:
+                form, rows = in_year(columns), list(zip(*(sample[part][:1000] for part in columns), strict=True))
+                times = [time for row in rows if (time := parse_time(time_text(row, in_year=form)))]
+                has_day = len(columns) == 3 or form == _DAY_FORM
                 if len(times) > 0.9 * len(rows) and (has_day or (len(set(times)) > 1 and _mostly_monotone(times))):
                     return columns
     return []
@@ -109,7 +117,7 @@ def _is_past_31(cell: str) -> bool:
 
 
 def _clock_columns(sample: Sample, dates: list[str]) -> list[str]:
-    if len(dates) == 2 and not is_ordinal(dates):
+    if len(dates) == 2 and in_year(dates) != _DAY_FORM:
         return []
     others = {name: cells for name, cells in sample.items() if name not in dates}
     clocks = [name for name, cells in others.items() if share(is_clock, cells[:50]) > 0.9]

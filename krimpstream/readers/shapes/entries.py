@@ -16,7 +16,7 @@ from krimpstream.readers.cells.numbers import NO_MARK, is_missing, parse_number
 from krimpstream.readers.cells.times import time_text
 from krimpstream.readers.columns.plan import Plan
 from krimpstream.readers.columns.roles import basket_plan, guess_plan
-from krimpstream.readers.columns.timing import is_ordinal
+from krimpstream.readers.columns.timing import in_year
 from krimpstream.readers.notes import Notes, listed
 from krimpstream.readers.options import ROLES, ReadOptions
 from krimpstream.readers.shapes.items import BasketItems, FlaggedItems, LogItems, marks
@@ -132,7 +132,7 @@ class Shaper:
             texts = self._filled_down(texts) if plan.shape == "long" else texts
             if not (keep := self._wanted(block, texts.get("transaction"), notes)).all():
                 block, texts = block.take(keep), {role: column.take(keep) for role, column in texts.items()}
-            as_time = partial(time_text, hhmm=plan.hhmm, ordinal=is_ordinal(plan.time))
+            as_time = partial(time_text, hhmm=plan.hhmm, in_year=in_year(plan.time))
             times = block.joined(plan.time, as_time) if plan.time else None
             self._gather(block, texts, times, notes, lines_before)
 

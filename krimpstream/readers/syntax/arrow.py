@@ -14,9 +14,8 @@ from krimpstream.errors import InputError
 from krimpstream.readers.cells.names import distinct_names
 from krimpstream.readers.cells.text import cell_text
 from krimpstream.readers.sources.decoding import Chunk
-from krimpstream.readers.syntax.blocks import Block, Column, column_of
+from krimpstream.readers.syntax.blocks import BLOCK_ROWS, Block, Column, column_of
 
-BLOCK_ROWS = 65_536
 _OLD_UNITS = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}  # before pandas 2.2
 
 

@@ -151,7 +151,7 @@ class CommitSyntax(Syntax):
 
     def parse(self, text: str, line: int, notes: Notes) -> list[tuple[int, Any]]:
         if (commit := _COMMIT.fullmatch(without_colours(text))) or not (text or self._hash):
-            finished = self._finished(notes)
+            finished = self.held(line, notes)
             self._line, self._hash = (line, commit[1][:10]) if commit else (0, "")
             return finished
         if field := _COMMIT_FIELD.match(text):
@@ -167,11 +167,7 @@ class CommitSyntax(Syntax):
         paths, hashes, dates = zip(*records, strict=True) if records else ((), (), ())
         return block_of_baskets(lines, paths, id=hashes, time=dates)
 
-    def end(self, line: int, notes: Notes) -> Block:
-        finished = self._finished(notes)
-        return self.collect([self._line] * len(finished), [commit for _, commit in finished])
-
-    def _finished(self, notes: Notes) -> list[tuple[int, Any]]:
+    def held(self, line: int, notes: Notes) -> list[tuple[int, Any]]:
         if self._hash and not self._paths:
             notes.count("commits that list no file, such as merges, left out", self._line)
         finished = [(self._line, (self._paths, self._hash, self._date))] if self._paths else []

@@ -21,6 +21,7 @@ from krimpstream.readers.notes import MalformedLine, Notes
 from krimpstream.readers.options import ReadOptions
 from krimpstream.readers.sources.decoding import Chunk
 
+BLOCK_ROWS = 65_536  # of a frame
 SAMPLE_ROWS = 10_000
 SAMPLE_CELLS = 300_000
 _KEPT_COLUMNS = 12  # of a block; all of a wide one would be a dense matrix
@@ -142,14 +143,20 @@ class Syntax:
                 records += self.parse(text, line, notes)
             except (MalformedLine, LimitError) as error:
                 notes.fault(error)
-        return self.collect([line for line, _ in records], [record for _, record in records])
+        return self._collected(records)
 
     def chunk_block(self, chunk: Chunk, notes: Notes) -> Block:
         return self.block(chunk.lines(), notes)
 
     def end(self, line: int, notes: Notes) -> Block:
-        """What is still held when the file ends at this line."""
-        return self.collect([], [])
+        return self._collected(self.held(line, notes))
+
+    def held(self, line: int, notes: Notes) -> list[tuple[int, Any]]:
+        """Give up the records that are still held, as when the file ends at this line."""
+        return []
+
+    def _collected(self, records: list[tuple[int, Any]]) -> Block:
+        return self.collect([line for line, _ in records], [record for _, record in records])
 
     def restarted(self) -> "Syntax":
         """The syntax for a file that takes this one's place, before anything of it is known."""

@@ -88,11 +88,11 @@ class GridSyntax(Syntax):
             self._refuse_short(split_line(chunk.text.rpartition("\n")[2], self.separator), last)
         return block
 
-    def end(self, line: int, notes: Notes) -> Block:
+    def held(self, line: int, notes: Notes) -> list[tuple[int, list[str]]]:
         records = []
         while self._open:
             records += self._after_stray_quote(line, notes)
-        return self.collect([first for first, _ in records], [cells for _, cells in records])
+        return records
 
     def restarted(self) -> Syntax:
         return GridSyntax(self.separator, self.layout._replace(start=0))

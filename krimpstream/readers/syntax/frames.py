@@ -8,9 +8,7 @@ import numpy as np
 from krimpstream.errors import InputError
 from krimpstream.readers.cells.names import distinct_names
 from krimpstream.readers.cells.text import cell_text
-from krimpstream.readers.syntax.blocks import Block, Column, column_of
-
-BLOCK_ROWS = 65_536
+from krimpstream.readers.syntax.blocks import BLOCK_ROWS, Block, Column, column_of
 
 
 def frame_blocks(frame: Any) -> Iterator[Block]:

@@ -9,10 +9,11 @@ from krimpstream._utils.storable import storable
 from krimpstream.errors import InputError, LimitError
 from krimpstream.readers.cells.names import ITEM_LIST, are_log_fields, is_named
 from krimpstream.readers.cells.text import cell_text, clean
+from krimpstream.readers.cells.times import parse_time
 from krimpstream.readers.limits import MAX_COLUMNS, MAX_DOCUMENT_LENGTH
 from krimpstream.readers.notes import BLANK_LINES, COMMENTS, MalformedLine, Notes
 from krimpstream.readers.sources.decoding import is_journal
-from krimpstream.readers.syntax.blocks import Block, Syntax
+from krimpstream.readers.syntax.blocks import Syntax
 from krimpstream.readers.syntax.layout import is_comment
 from krimpstream.readers.syntax.logs.records import log_records
 from krimpstream.readers.syntax.logs.tokens import PARSED_LENGTH
@@ -66,12 +67,8 @@ class JsonSyntax(Syntax):
     def _records(self, value: Any, *, alone: bool = False) -> list[dict[str, str]]:
         """The value's records: those in a log's envelope, those in a document such as {"orders": [...]}, or itself."""
         entries = log_records(value) if isinstance(value, dict) else None
-        if entries is None and alone and isinstance(value, dict):
-            lists = [
-                each for each in value.values() if isinstance(each, list) and each and isinstance(each[0], dict | list)
-            ]
-            if len(lists) == 1:
-                return [record for each in lists[0] for record in self._records(each)]
+        if entries is None and alone and isinstance(value, dict) and (rows := _rows_within(value)):
+            return [record for row in rows for record in self._records(row)]
         records = list(map(fields_of, [value] if entries is None else entries))
         if self.is_log is None and records:
             self.is_log = entries is not None or are_log_fields(records[0])
@@ -93,7 +90,7 @@ class JournalSyntax(Syntax):
         self._fields: dict[str, str] = {}
 
     def parse(self, text: str, line: int, notes: Notes) -> list[tuple[int, dict[str, str]]]:
-        finished = self._finished() if is_journal(text) or not (text or self._open) else []
+        finished = self.held(line, notes) if is_journal(text) or not (text or self._open) else []
         if self._open and not (self._fields[self._open] and _JOURNAL_FIELD.fullmatch(text)):
             value = self._fields[self._open]  # one character alone is a rest of its length
             self._fields[self._open] = (f"{value}\n{text}" if len(value) > 1 else text)[: 10 * PARSED_LENGTH]
@@ -104,11 +101,7 @@ class JournalSyntax(Syntax):
             notes.count("lines that are no field of a journal entry left out", line)
         return finished
 
-    def end(self, line: int, notes: Notes) -> Block:
-        finished = self._finished()
-        return self.collect([first for first, _ in finished], [record for _, record in finished])
-
-    def _finished(self) -> list[tuple[int, dict[str, str]]]:
+    def held(self, line: int, notes: Notes) -> list[tuple[int, dict[str, str]]]:
         records = log_records({"__REALTIME_TIMESTAMP": ""} | self._fields) if self._fields else None
         line, self._line, self._open, self._fields = self._line, 0, "", {}
         return [(line, fields_of(record)) for record in records or ()]
@@ -145,6 +138,29 @@ def is_json_line(text: str) -> bool:
 def is_document(text: str) -> bool:
     """Whether the text is an array of records, objects that each take several lines, or a single object."""
     return _DOCUMENT.match(text) is not None
+
+
+def _rows_within(document: dict[str, Any]) -> list[Any]:
+    """The records of a lone object: a frame in one of pandas' layouts, or the only list of records at any depth."""
+    values, columns, data = list(document.values()), document.get("columns"), document.get("data")
+    if isinstance(columns, list) and isinstance(data, list) and all(isinstance(row, list) for row in data):
+        rows = [dict(zip(map(str, columns), row, strict=True)) for row in data]
+        return _with_index(document["index"], rows) if isinstance(document.get("index"), list) else rows
+    if len(values) > 1 and all(isinstance(each, dict) and each.keys() == values[0].keys() for each in values):
+        if all(key[:1].isdigit() for key in document):
+            return _with_index(document, values)
+        if all(key[:1].isdigit() for key in values[0]):
+            return _with_index(values[0], [{name: document[name][key] for name in document} for key in values[0]])
+    lists = [each for each in values if isinstance(each, list) and each and isinstance(each[0], dict | list)]
+    lists = lists or [rows for each in values if isinstance(each, dict) and (rows := _rows_within(each))]
+    return lists[0] if len(lists) == 1 else []
+
+
+def _with_index(index: Iterable[Any], rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """An index counts only if it holds times. A number of five digits is a row's, not a spreadsheet's date."""
+    keys = list(map(str, index))
+    are_times = all(len(key) > 5 and parse_time(key) for key in keys[:100])
+    return [{"timestamp": key} | row for key, row in zip(keys, rows, strict=True)] if are_times else rows
 
 
 def _are_quantities(content: dict[str, Any]) -> bool:

@@ -38,7 +38,7 @@ from krimpstream.readers.syntax.headers import (
 
 _JUDGED_CELLS = 50_000
 _TITLE = re.compile(r"\b(export(ed)?|report|generated|baskets|transactions)\b", re.IGNORECASE)
-_COMMENT = re.compile(r"(#+|%+|//)(\s|$)|```")
+_COMMENT = re.compile(r"(#+|%+|//)(\s|$)|```|#(Software|Version|Date|Fields):|#close\s+\d{4}-")
 _DECIMAL = re.compile(r"-?\d+[.,]\d+")
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from krimpstream.readers.cells.evidence import share, wandering_share
-from krimpstream.readers.cells.names import is_usual_name, unnamed
+from krimpstream.readers.cells.names import distinct_names, find_column, is_usual_name, unnamed
 from krimpstream.readers.limits import MAX_ROW_ITEMS
 from krimpstream.readers.notes import Notes
 from krimpstream.readers.options import ReadOptions
@@ -35,6 +35,7 @@ _BY_RARITY = "\t;|,"  # text in cells seldom holds the first, and often the last
 _LINKING_WORDS = frozenset(["from", "to", "by", "for", "in", "on", "at", "after", "with", "is", "was"])
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_QUANTITY = re.compile(r"\b\d+ ?[x×] [^\W\d]{2}|[^\W\d]{2} [x×] ?\d+\b")
+_FIELDS = re.compile(r"#(?:Fields: |fields\t)(.+)")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;]*', re.IGNORECASE)
 
 
@@ -62,6 +63,8 @@ def _guess(lines: Sequence[str], suffix: str, options: ReadOptions, notes: Notes
         return JsonSyntax()
     if options.format == "log":
         return LogLines()
+    if declared := _declared_columns(lines, options):
+        return declared
     content = [without_colours(text[:_JUDGED_LENGTH]) for text in content]
     if suffix == "arff" or next((text for text in content if text[0] != "%"), "").lower().startswith("@relation"):
         return ArffSyntax()
@@ -116,6 +119,22 @@ def _separated_or_log(
     return BasketSyntax("," if separator == ONE_COLUMN else separator, skipped, layout.padding)
 
 
+def _declared_columns(lines: Sequence[str], options: ReadOptions) -> Syntax | None:
+    """The columns that a #Fields directive names, as in the logs of IIS, CloudFront and Zeek."""
+    start = next((place for place, text in enumerate(lines) if not text.startswith("#")), len(lines))
+    fields = next(filter(None, map(_FIELDS.fullmatch, lines[:start])), None)
+    names = tuple(distinct_names(re.split(r"[\s,]+", fields[1].strip()))) if fields else ()
+    if not names:
+        return None
+    if not all(
+        find_column(each.split(",")[0], names) for each in (options.transaction, options.key, options.label) if each
+    ):
+        return LogLines()  # the flag is a pattern for the raw lines
+    first = "".join(lines[start : start + 1])
+    fitting = [mark for mark in options.separator or "\t, " if len(split_line(first, mark)) == len(names)]
+    return GridSyntax(fitting[0], Layout(start, names)) if fitting else None
+
+
 def _is_header(content: list[str]) -> bool:
     """Whether the first line names columns, as above an export of log entries."""
     names = re.split(f"[{_BY_RARITY}]", content[0]) if content else []
@@ -144,11 +163,13 @@ def _level(text: str) -> str:
 def _is_grid(layout: Layout, content: list[str], separator: str, suffix: str) -> bool:
     """Whether lines with times in them are an export's, not a log's."""
     stamps = [find_stamp(_QUOTED.sub("q", text)) for text in content]
-    if sum(bool(stamp and separator in stamp.text) for stamp in stamps) > 0.9 * len(stamps):  # 10:00:01,250
+    is_named = sum(map(is_usual_name, layout.names)) > 1
+    is_divided = sum(bool(stamp and separator in stamp.text) for stamp in stamps) > 0.9 * len(stamps)  # 10:00:01,250
+    if is_divided and not (is_named and layout.start):
         return False
     if layout.names and layout.names[0] != unnamed(1) and not layout.ragged:
         return layout.start < 10 and not any(map(find_stamp, layout.names))
-    if sum(map(is_usual_name, layout.names)) > 1 or unnamed(1) in layout.names[:1] or layout.ragged:
+    if is_named or unnamed(1) in layout.names[:1] or layout.ragged:
         timed_cells = [cell.strip() for text in content for cell in split_line(text, separator) if find_stamp(cell)]
         alone = share(lambda cell: (stamp := find_stamp(cell)) and stamp.end - stamp.start >= len(cell), timed_cells)
         return alone > 0.9 and suffix != "log" and share(_level, content) < 0.5

@@ -47,6 +47,7 @@ _ACCESS = re.compile(
 _PAIR = re.compile(r'([\w.@-]++)=(?:"((?:[^"\\]|\\.)*+)"|((?:[^\s,;|]++|[,;|](?![\w.]++=|\s|$))*+))[\s,;|]*+')
 _SPAN_PAIR = re.compile(r'[{ ](\w++)="?([^\s"{}]*+)(?=[^{}]*+\})')
 _PREFIX = re.compile(r'(?:[\w.-]++ ++\| |\[pod/\S++ )?(?:(?P<stamp>\d{4}-\d\d-\d\dT\S++) )?(?=\{"|[\w.@]++=)')
+_AUDIT = re.compile(r"msg=audit\((\d{10}\.\d+)")
 _NAMED_PAIR = re.compile(r"\b(?:level|msg|message)=")
 _CONTAINER = re.compile(r"(?P<stamp>\d{4}-\d\d-\d\dT\S++) std(?:out|err) (?P<part>[FP])(?: |$)")
 _DOTNET = re.compile(r"(?P<level>trce|dbug|info|warn|fail|crit): (?P<name>[\w.+<>`]++)\[\d+\]\s*+")
@@ -244,6 +245,8 @@ def _pairs(line: str, start: int) -> Entry | None:
     time, level = take(role=naming.TIME), take(role=naming.LEVEL).text.upper()
     if "time" in pairs and line[time.end : time.end + 6] == " time=":  # after date=
         time = Stamp(time.start, take("time").end, time.text)
+    if not time.text and (audit := _AUDIT.search(line)):
+        time = _stamp_at(audit, 1)
     message = take("msg", "message", "event", "@m", "@mt", "fields.message")
     component = take("component", "logger", "module", "service", "name").text
     host, status = take("host").text, take("status").text

@@ -35,6 +35,7 @@ _CALENDAR_NAMES = (
     "September October November December"
 )
 _CALENDAR = frozenset(name[:end] for name in _CALENDAR_NAMES.split() for end in (3, None))
+_MONTH_IN_DATE = re.compile(rf"(?<={MASK}[-/])(?:{'|'.join(sorted(_CALENDAR))})(?=[-/]{MASK})")
 _PARAMETER = re.compile(r"[\d/\\@]|\w\.[a-z]{2,5}\.?$|^(?i:true|false|null)\.?$")
 _CODE = re.compile(rf"(?:[A-Z_]+/|[\"']?([-#_A-Za-z]{{0,20}}(?:[0-9]\.)?)){MASK}(?:\.[a-z.]*|[\"'])?")
 _UNIT = re.compile(r"(?:[KMGT]i?B|kB|B|bytes?|[mnuµ]?s|secs?|(?:milli)?seconds?|mins?|minutes?|hours?)\.?")
@@ -154,6 +155,6 @@ def _described(atom: str) -> tuple[str, str, bool]:
         return WILDCARD, "", True
     text = atom.replace(_BREAK, "")
     if MASK in text:
-        text = _WILDCARDS.sub(WILDCARD, _NUMBERED.sub(WILDCARD, text))
+        text = _WILDCARDS.sub(WILDCARD, _NUMBERED.sub(WILDCARD, _MONTH_IN_DATE.sub(MASK, text)))
     value = text.replace(WILDCARD, "*").strip("\"'").rstrip(".")
     return text, value if any(map(str.isalpha, value)) else "", _PARAMETER.search(atom) is not None
