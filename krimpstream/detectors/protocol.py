@@ -164,6 +164,10 @@ class Detector(ABC):
         """What was raised, settled or resolved since the last call, in order. An alert comes again when resolved."""
         return []
 
+    def _unjudged_times(self) -> int:
+        """The number of different times so far, if rows are enough to judge but their times are not; else 0."""
+        return 0
+
     def _gauges(self) -> dict[str, float]:
         """Of the latest whole bin: `observed_rows`, `expected_rows` and `bin_seconds`. Empty without a clock."""
         return {}

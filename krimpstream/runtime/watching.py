@@ -30,6 +30,7 @@ SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.1, 10.0  # seconds between checkpoints
 MOST_TIME_SAVING = 0.1
 TICK_SECONDS = 1.0  # between advances of the clock, and between updates of the metrics
 LEARNT_INTERVAL = 86_400.0
+FEW_TIMES_INTERVAL = 60.0  # in which a stream with times to the second gets enough of them
 MALFORMED_SHOWN, MALFORMED_INTERVAL = 20, 60.0  # after so many, one in so many seconds
 OUTPUT = "standard output"  # its name in the outbox
 
@@ -119,7 +120,7 @@ class _Watch:
         self._unsaved_since: float | None = None
         self._started = self._saved_at = self._complained_at = self._caught_up_at = time.monotonic()
         self._seconds_to_save = self._next_tick = self._next_metrics = self._next_learnt = 0.0
-        self._learnt = ""
+        self._learnt, self._next_few_times = "", self._started + FEW_TIMES_INTERVAL
         self._complaints = 0
         self._found = Counter(dict.fromkeys(("alert", "change", "episode"), 0))
 
@@ -167,6 +168,8 @@ class _Watch:
 
     def caught_up(self, as_of: float) -> None:
         self._caught_up_at, started = as_of, time.monotonic()
+        if started >= self._next_few_times:
+            self._warn_of_few_times()
         if self._clock is None or started < self._next_tick:
             return
         modified = self._state.place.modified_ns
@@ -223,6 +226,18 @@ class _Watch:
             self._learnt = learnt
             self.note(f"learnt from {self._state.detector.rows:,} rows so far: {learnt}")
 
+    def _warn_of_few_times(self) -> None:
+        """Or rows that are dated by the day would pass in silence for their first weeks."""
+        unjudged = [(each.rows, times) for each in self._state.detectors() if (times := each._unjudged_times())]
+        self._next_few_times = time.monotonic() + (LEARNT_INTERVAL if unjudged else FEW_TIMES_INTERVAL)
+        if unjudged:
+            rows, times = max(unjudged)
+            whose = "a key's " * (self._state.reader.options.key is not None)
+            self.note(
+                f"{whose}{rows:,} rows have not been judged: to the second, they have too few different times "
+                f"({times}); --clock off goes by the order of the rows"
+            )
+
     def _finish_input(self, unfinished: Lines | None) -> None:
         """End the last line and row. If the input may grow, the checkpoint is from before that."""
         state_path = self._state_path
@@ -257,6 +272,7 @@ class _Watch:
             if queue:
                 fate = "the next run sends them" if self._state_path else "with --state they would be kept"
                 self.note(f"messages that did not reach {name}: {len(queue):,}; {fate}")
+        self._warn_of_few_times()
         if malformed := malformed or self._state.reader.malformed:
             self.note(f"malformed lines left out: {malformed:,}")
 

@@ -152,6 +152,17 @@ def test_history_is_learnt_in_order_of_time_and_only_what_still_fires_is_told(lo
     assert watched(log, **settings).lines == [] and ks.load(settings["state"]).rows == 1860
 
 
+def test_rows_with_too_few_times_do_not_pass_in_silence(tmp_path):
+    def notes(days):
+        lines = (f"2024-03-{1 + row * days // 3000:02},{'ab'[row % 2]},x\n" for row in range(3000))
+        (path := tmp_path / "daily.csv").write_text("date,kind,host\n" + "".join(lines))
+        return [note for note in watched(path, alerts=False).notes if "--clock off" in note]
+
+    (note,) = notes(days=4)
+    assert note.startswith("3,000 rows have not been judged") and "times (4)" in note
+    assert notes(days=30) == []
+
+
 def test_missing_history_is_named(log):
     with pytest.raises(ks.InputError, match=r"--learn .*old\*: no such file"):
         watched(log, learn=[log.parent / "old*"])

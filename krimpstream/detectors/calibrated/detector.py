@@ -162,6 +162,7 @@ class CalibratedStreamKrimp(Detector):
                 return
             offset = self._utc_offsets.get(start := self._consumed + first)
             self._timed = TimedEngine(start, None if offset is None else offset - DAY, self.rows_per_false_alarm)
+            self._timed.dropped = [] if self._keeps_everything else None
         self._record(self._timed.consume(rows, self._origins))
 
     def _first_with_time(self, count: int) -> int:
@@ -255,6 +256,9 @@ class CalibratedStreamKrimp(Detector):
         super()._forget_items()
         if self._timed is not None:
             self._timed.forget(np.flatnonzero(known & (self._last_sweep_seen == 0)))
+
+    def _unjudged_times(self) -> int:
+        return self._timed.unjudged_times() if self._timed else 0
 
     def _gauges(self) -> dict[str, float]:
         return self._timed.gauges() if self._timed else {}

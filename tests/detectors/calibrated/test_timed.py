@@ -251,6 +251,16 @@ def test_one_wild_time_changes_no_finding(years):
     assert [each.row for each in findings(ks.detect(timed(times, kinds)))] == expected
 
 
+def test_findings_and_the_expected_volume_outlast_the_bins_that_are_dropped():
+    result = ks.detect(timed(*without(*service(days=77), EVENT - 14 * DAY, 30 * MINUTE)))
+    (episode,), usual = findings(result), result._usual
+    assert (episode.start_time, result.counters["bin_seconds"]) == (EVENT - 14 * DAY, 600)
+    assert np.array_equal(usual.edges, np.datetime64(MONDAY) + np.arange(77 * 144 + 1) * np.timedelta64(10, "m"))
+    assert usual.rows.sum() == result.rows and usual.expected(frozenset({"get"})) is None
+    by_day = usual.expected(frozenset()).reshape(77, -1).sum(axis=1)
+    assert by_day == pytest.approx(9600 * np.i0(0.6) * np.where(np.arange(77) % 7 < 5, 1, 0.6), rel=0.03)
+
+
 def test_a_gap_of_years_is_one_episode():
     times, kinds = service()
     times[times >= EVENT] += np.timedelta64(7 * 520, "D")

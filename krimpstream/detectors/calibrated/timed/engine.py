@@ -31,7 +31,7 @@ from krimpstream.detectors.calibrated.timed.clock import (
     tick_of,
 )
 from krimpstream.detectors.calibrated.timed.counts import Counts
-from krimpstream.detectors.calibrated.timed.findings import Expected, Told, cycles_of, notes, told
+from krimpstream.detectors.calibrated.timed.findings import Expected, Told, Volume, cycles_of, notes, told
 from krimpstream.detectors.calibrated.timed.monitor import Monitor
 from krimpstream.detectors.calibrated.timed.patterns import VOLUME, Patterns, candidates
 from krimpstream.detectors.calibrated.timed.recent import Origins, Recent
@@ -50,7 +50,7 @@ class Account(NamedTuple):
     findings: list[Told]
     cycles: list[Cycle]
     notes: list[str]
-    usual: Expected | None  # None if the times went back, or old bins were dropped
+    usual: Expected | None  # None if the times went back, or old bins were dropped and not kept
     width: int
 
 
@@ -64,6 +64,7 @@ class TimedEngine:
         "rows_per_false_alarm calendar history patterns counts monitor incidents past refit_bins refit_time "
         "refit_row mined_at late_rows day_cycle archive told_until"
     )
+    dropped: list[Volume] | None = None  # of the bins that were dropped; given a list by a caller that holds all rows
 
     def __init__(self, first_row: int, utc_offset: int | None, rows_per_false_alarm: float) -> None:
         self.rows_per_false_alarm, self.calendar = rows_per_false_alarm, Calendar.starting(utc_offset)
@@ -115,7 +116,8 @@ class TimedEngine:
         story, cycles = Story(model, recent), cycles_of(model, recent)
         if engine.day_cycle is not None:
             cycles.insert(0, Cycle("day", engine.day_cycle))
-        usual = Expected(story, recent) if len(engine.calendar.rows) == 1 and self.told_until == ABSENT else None
+        whole = len(engine.calendar.rows) == 1 and (self.told_until == ABSENT or self.dropped)
+        usual = Expected(story, recent, self.dropped or []) if whole else None
         findings = [*self.archive, *engine._findings(story)]
         return Account(findings, cycles, notes(counts, engine.calendar, engine.late_rows), usual, counts.width)
 
@@ -133,6 +135,11 @@ class TimedEngine:
         self.counts.drop_features(features := codes + MOST_PATTERNS)
         if self.monitor is not None:
             self.monitor.forget(features)
+
+    def unjudged_times(self) -> int:
+        """How many different times the rows have, while those are too few for a first fit; else 0."""
+        rows = self.counts.stop - self.counts.first_row
+        return len(self.counts) if self.monitor is None and rows >= TABLE_ROWS // 4 else 0
 
     def gauges(self) -> dict[str, float]:
         if self.monitor is None:
@@ -268,9 +275,10 @@ class TimedEngine:
         if (cut := counts.overflow()) is not None:
             # Findings are archived well past the cut, since those just after it would lack the bins before them.
             until = (cut + counts.now) // 2 if counts.now - cut < 2 * MOST_BINS * counts.width else cut
-            self.archive += [
-                each for each in self._findings(Story(self._model(True), self._recent(origins))) if each.time < until
-            ]
+            story = Story(self._model(True), self._recent(origins))
+            self.archive += [each for each in self._findings(story) if each.time < until]
+            if self.dropped is not None:
+                self.dropped.append(Expected(story, story.recent, []).volume_before(cut))
             self.told_until = max(until, self.told_until)
             counts.drop_before(cut)
         self.past = [each for each in self.past[-KEPT_ALERTS:] if each.alert and each.raised_at >= counts.start]

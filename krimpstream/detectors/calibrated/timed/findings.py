@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krimpstream._utils.arrays import Floats
+from krimpstream._utils.arrays import Floats, Ints
 from krimpstream._utils.storable import storable
 from krimpstream.detectors.calibrated.constants import ENOUGH_BINS, MOST_ITEMSETS, MOST_PATTERNS, TABLE_ROWS
 from krimpstream.detectors.calibrated.timed.alerts import Incident
@@ -151,13 +151,23 @@ def notes(counts: Counts, calendar: Calendar, late_rows: int) -> list[str]:
     return said
 
 
-class Expected:
-    """The `Usual` of a result."""
+class Volume(NamedTuple):
+    """Of some bins: their starts, their rows, and the rows that were expected."""
 
-    def __init__(self, story: Story, recent: Recent) -> None:
-        self.model, table = story.model, story.table
-        self.edges, self.rows = (table.edges - recent.calendar.shift).astype("datetime64[us]"), table.rows
-        self.line_of = {items: line for line, items in enumerate(recent.itemsets(table.features))}
+    starts: Ints
+    rows: Ints
+    expected: Floats
+
+
+class Expected:
+    """The `Usual` of a result. If `earlier` bins were dropped, only the volume is known throughout."""
+
+    def __init__(self, story: Story, recent: Recent, earlier: list[Volume]) -> None:
+        self.model, self.earlier, table = story.model, earlier, story.table
+        edges = np.concatenate([*(each.starts for each in earlier), table.edges])
+        self.edges = (edges - recent.calendar.shift).astype("datetime64[us]")
+        self.rows = np.concatenate([*(each.rows for each in earlier), table.rows])
+        self.line_of = {} if earlier else {items: line for line, items in enumerate(recent.itemsets(table.features))}
         self.ramps = [
             event for group in story.groups for event in group.events if event.lasting and event.start < event.stop
         ]
@@ -171,7 +181,15 @@ class Expected:
         for ramp in self.ramps:
             if ramp.series.fit is fit and ramp.series.line == line:
                 level[ramp.start : ramp.stop] = np.linspace(*ramp.levels, ramp.stop - ramp.start)
-        expected = np.zeros(len(self.rows))
-        expected[self.model.table.filled if items else slice(None)] = level * fit.seasonal[line]
-        # Bins that were only partly seen are not judged.
-        return expected if items else np.where(self.model.table.lengths > 0, expected, self.rows)
+        table = self.model.table
+        expected = np.zeros(len(table.rows))
+        expected[table.filled if items else slice(None)] = level * fit.seasonal[line]
+        if not items:  # bins that were only partly seen are not judged
+            expected = np.where(table.lengths > 0, expected, table.rows)
+        return np.concatenate([*(each.expected for each in self.earlier), expected])
+
+    def volume_before(self, time: int) -> Volume:
+        table, expected = self.model.table, self.expected(frozenset())
+        assert expected is not None and not self.earlier
+        before = table.edges[:-1] < time
+        return Volume(table.edges[:-1][before], table.rows[before], expected[before])
