@@ -185,7 +185,8 @@ class _Reading:
             if self._shaper is None:
                 self._shaper = Shaper(plan_for(block, syntax, self._options, notes), self._options, is_live=False)
             kind = (syntax and syntax.shape) or ("baskets" if block.rows else "columns")
-            if kind != (before := "columns" if self._shaper.plan.names else self._shaper.plan.shape):
+            plan = self._shaper.plan
+            if kind != (before := "columns" if plan.names or plan.shape not in _KINDS else plan.shape):
                 raise InputError(
                     f"it holds {_KINDS[kind]}, but the files before it {_KINDS[before]}; give --format or read it alone"
                 )

@@ -62,7 +62,7 @@ SAMPLES = [
 WORDS = ["tea", "jam", "whole milk", "007", "NA", "café", "牛乳", "Total", "info", "item", "true"]
 PIECES = [
     *(bytes([byte]) for byte in b"\"',;|\t \n\r\0\\{}[]#%@:=-./\x1a\x1b\xff\xe9"),
-    *(text.encode() for text in ("\ufeff", "²", "٣", "İ", "\u2028", "\ue000", "\ue001", "\x85", "\\ud800")),
+    *(text.encode() for text in ("\ufeff", "²", "٣", "İ", "\u2028", "\ufdd0", "\ufdd2", "\x85", "\\ud800")),
     *(b"\xff\xfe", b"1e999", b"NaN", b"9" * 30, b"9" * 5000, b"[" * 2000, b" " * 3000, b"1," * 2000, b"a." * 2000),
     *(b"0001-01-01 00:00+23:00", b"9999-12-31 23:59-23:00", b"sep=;\n", b"```\n", b"\n\n", b'""', b"-1e308", b"0"),
 ]

@@ -80,6 +80,7 @@ def orders(line):
         lambda name, code, place: {"id": place, "product_id": code // 4, "sku": f"S{code}", "title": name},
         lambda name, code, place: {"product": {"id": code, "name": name}, "qty": 1},
         lambda name, code, place: {"id": code, "name": name},
+        lambda name, code, place: {"sku": f"S{code}", "name": None if name == "black tea" else name},
     ],
 )
 def test_a_renamed_product_in_order_lines_stays_one(line):
@@ -106,6 +107,11 @@ def test_json_that_gives_one_long_row_gets_a_warning():
 
 def test_json_keeps_empty_baskets_and_spells_numbers_as_text():
     assert sets(read('[1, 2.0, "007"]\n[]\n[null, 1]\n')) == [{"1", "2", "007"}, set(), {"1"}]
+
+
+def test_json_without_any_field_is_refused():
+    with pytest.raises(ks.InputError):
+        read("{}\n{}\n")
 
 
 def test_a_bad_json_line_is_named():

@@ -36,5 +36,6 @@ def test_finding_a_codec_that_is_no_encoding():
         read("tea\\å", encoding="unicode_escape")
 
 
-def test_finding_an_item_that_is_a_private_character():
-    assert set(read("order,item\n1,\ue002\n1,tea\n")[0]) == {"\ue002", "tea"}
+@pytest.mark.parametrize("item", ["\ue000", "\ue001", "\ue002", "\ue000 milk", "jam \ue002 small"])
+def test_finding_an_item_that_is_a_private_character(item):
+    assert set(read(f"order,item\n1,{item}\n1,tea\n")[0]) == {item, "tea"}

@@ -13,9 +13,10 @@ import numpy as np
 
 from krimpstream.readers.cells.names import ITEM_CODE, item_columns, named
 
-# A cell that held a list, in JSON or a frame, has this before each of its elements.
-LIST_MARK = "\ue000"
-CODE_MARK = "\ue002"  # between a product's name and its code, until the code's one name is known
+# The marks are noncharacters, which Unicode reserves for a program's own use. Private-use characters would not do:
+# icon fonts and old emoji put them in real text.
+LIST_MARK = "\ufdd0"  # before each element of a cell that held a list, in JSON or a frame
+CODE_MARK = "\ufdd1"  # between a product's name and its code, until the code's one name is known
 _BLANKS = " \t\r\n\f\v\0\u200b\u3000"
 _SPACES = str.maketrans("\xa0\u202f\u2007", "   ")
 _QUOTED = re.compile(r"""\s*(?:'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"|([^,]+))[\s,]*""")
@@ -109,6 +110,6 @@ def _element_text(element: Any) -> str:
         next((fields[name][0] for name in each if name in fields and fields[name][0]), "")
         for each in (names, codes or ["code", "id"])
     )
-    if name and code:
-        return clean(name) + CODE_MARK + code
-    return name or code or " ".join(f"{name}={cells[0]}" for name, cells in sorted(fields.items()) if cells[0])
+    if code:
+        return clean(name or code) + CODE_MARK + code
+    return name or " ".join(f"{name}={cells[0]}" for name, cells in sorted(fields.items()) if cells[0])

@@ -21,7 +21,7 @@ from krimpstream.readers.syntax.layout import Layout, is_comment
 ARROW_FROM = 1 << 20  # characters; less is parsed sooner than pyarrow is imported
 MAX_CELL_LINES = 1000
 _STRAY_AFTER = 5  # lines within a quote that are all whole records
-_END = "\ue001"  # a private character, put after a line to see whether it lands in a cell of its own
+_END = "\ufdd2"  # a noncharacter, put after a line to see whether it lands in a cell of its own
 _TOTAL = re.compile(
     r"(grand |sub-? ?|zwischen|gesamt)?(totals?|sum|summe|gesamt|totaal|totale|suma|razem|итого|всего|合计|合計|합계)"
     r"( général| general)?:?",
