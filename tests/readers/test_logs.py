@@ -227,8 +227,8 @@ def test_the_time_of_an_audit_record():
 
 
 def test_a_month_within_a_message_is_no_item():
-    text = "".join(f"INFO accepted [01/{month}/2024:10:00:01] today\n" * 20 for month in ("Mar", "Apr"))
-    assert len(read(text).vocabulary) == 2
+    text = "".join(f"2024-03-15 10:00:01 INFO sent on 01/{month}/2024:10:00:01\n" * 20 for month in ("Mar", "Apr"))
+    assert sets(read(text)) == [{"level=INFO", "sent on <*>"}] * 40
 
 
 def test_a_head_without_its_message_is_still_a_row():
