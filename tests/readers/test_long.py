@@ -197,3 +197,8 @@ def test_the_time_column_is_not_taken_for_the_item(tmp_path):
     (tmp_path / "two.csv").write_text("what,when\ntea,2024-01-01\ncafé,2024-01-02\n")
     with pytest.raises(ks.InputError, match="give --transaction and --item"):
         ks.read(tmp_path / "two.csv", format="long", time="when")
+
+
+def test_a_receipt_number_typed_in_fullwidth_forms_is_the_same_receipt():
+    text = "receipt,product\n\uff21-\uff11\uff12,tea\nA-12,jam\nA-13,tea\nA-13,milk\n"
+    assert sets(read(text)) == [{"tea", "jam"}, {"tea", "milk"}]

@@ -27,6 +27,7 @@ from krimpstream.readers.syntax.blocks import SAMPLE_ROWS, Block, Coder, Column,
 from krimpstream.transactions.flat import FlatRows, concatenate
 
 Items = BasketItems | LogItems | FlaggedItems | ColumnItems
+_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # from Unicode's fullwidth forms
 
 
 @dataclass
@@ -129,6 +130,8 @@ class Shaper:
             }
             joins = {"transaction": _separated, "place": _separated}
             texts = {role: block.joined(names, joins.get(role, _spaced)) for role, names in roles.items() if names}
+            if plan.transaction:
+                texts["transaction"] = _half_width(texts["transaction"])
             texts = self._filled_down(texts) if plan.shape == "long" else texts
             if not (keep := self._wanted(block, texts.get("transaction"), notes)).all():
                 block, texts = block.take(keep), {role: column.take(keep) for role, column in texts.items()}
@@ -245,6 +248,11 @@ class Shaper:
 def _quantity(cell: str) -> float:
     number = None if is_missing(cell) else parse_number(cell)
     return np.nan if number is None else number
+
+
+def _half_width(ids: Column) -> Column:
+    """East Asian keyboards type digits and letters in either width, and both spell one id."""
+    return ids if all(map(str.isascii, ids.values)) else Column([v.translate(_ASCII) for v in ids.values], ids.codes)
 
 
 def _separated(cells: Sequence[str]) -> str:
