@@ -142,7 +142,7 @@ def plain_name(name: str) -> str:
 def is_named(name: str, role: re.Pattern[str]) -> bool:
     """Whether the name has that role, or its last part if it is a path such as order.id or Lines/Product."""
     last = name.rpartition(".")[2].rpartition("/")[2]
-    return bool(role.fullmatch(plain_name(name)) or (len(last) > 2 and role.fullmatch(plain_name(last))))
+    return bool(role.fullmatch(plain_name(name)) or (2 < len(last) < len(name) and role.fullmatch(plain_name(last))))
 
 
 def named(names: Collection[str], role: re.Pattern[str]) -> list[str]:

@@ -57,6 +57,8 @@ class Column(NamedTuple):
 
     def take(self, rows: NDArray[Any] | slice) -> "Column":
         codes = self.codes[rows]
+        if len(codes) and len(self.values) == 1:  # as most columns of a wide one-hot block are
+            return Column(self.values, codes)
         used = np.bincount(codes, minlength=len(self.values)) > 0
         values = [self.values[code] for code in np.flatnonzero(used).tolist()]
         return Column(values, (np.cumsum(used, dtype=np.int32) - 1)[codes])
