@@ -51,7 +51,8 @@ class Plan:
             return self.item[: 1 if self.shape == "long" else None]
         taken = {*self.transaction, *self.time, *self.quantity, *self.label, *self.key, *self.ignore}
         taken.update(self.codes.values())
-        return [name for name in names if name not in taken and (not self.item or name in self.item)]
+        chosen = set(self.item)
+        return [name for name in names if name not in taken and (not chosen or name in chosen)]
 
     def unit(self, options: ReadOptions) -> str:
         """What the input's owner would call its rows."""

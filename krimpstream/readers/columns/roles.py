@@ -132,7 +132,7 @@ def _shape(sample: Sample, plan: Plan, wanted: str | None, notes: Notes) -> str:
         if not plan.item:
             raise InputError(f"no column of {listed(list(sample))} is left for the items; name one with --item")
         return "baskets"
-    flags = _flag_columns(free, has_time=bool(plan.time), insist=wanted == "onehot")
+    flags = set(_flag_columns(free, has_time=bool(plan.time), insist=wanted == "onehot"))
     if not flags and wanted != "onehot":
         return "table"
     if others := [name for name in free if name not in flags and any(free[name])]:
