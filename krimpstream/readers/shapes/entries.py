@@ -27,7 +27,7 @@ from krimpstream.readers.syntax.blocks import SAMPLE_ROWS, Block, Coder, Column,
 from krimpstream.transactions.flat import FlatRows, concatenate
 
 Items = BasketItems | LogItems | FlaggedItems | ColumnItems
-_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # from Unicode's fullwidth forms
+HALF_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # from Unicode's fullwidth forms
 
 
 @dataclass
@@ -252,7 +252,9 @@ def _quantity(cell: str) -> float:
 
 def _half_width(ids: Column) -> Column:
     """East Asian keyboards type digits and letters in either width, and both spell one id."""
-    return ids if all(map(str.isascii, ids.values)) else Column([v.translate(_ASCII) for v in ids.values], ids.codes)
+    if all(map(str.isascii, ids.values)):
+        return ids
+    return Column([value.translate(HALF_WIDTH) for value in ids.values], ids.codes)
 
 
 def _separated(cells: Sequence[str]) -> str:

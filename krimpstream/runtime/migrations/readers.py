@@ -3,12 +3,12 @@
 from datetime import timedelta
 from typing import Any
 
-from krimpstream.readers.cells.names import VISITOR, is_named
+from krimpstream.readers.cells.text import LIST_MARK
 from krimpstream.readers.cells.times import EPOCH
 from krimpstream.readers.columns.plan import Plan
 from krimpstream.readers.columns.rules import ITEM, Rule
 from krimpstream.readers.notes import Notes
-from krimpstream.readers.shapes.entries import Shaper, plan_for
+from krimpstream.readers.shapes.entries import HALF_WIDTH, Shaper, plan_for
 from krimpstream.readers.shapes.grouping import Record
 from krimpstream.readers.shapes.log import LogReader
 from krimpstream.readers.shapes.timeline import ABSENT, NO_ZONE
@@ -62,16 +62,28 @@ def _live_reader(state: State) -> State:
     shaper = None
     if columns is not None:
         shaper = Shaper(_plan(columns), options, is_live=True)
-        shaper._memory, shaper._above = {"late": columns._new_cells}, {"transaction": columns._last_transaction}
-        if options.transaction is None and shaper.plan.transaction and not shaper.plan.fill_down:
-            _number_days(state["_grouper"], shaper.plan)
+        shaper._memory = {"late": {name: list(map(_cell, cells)) for name, cells in columns._new_cells.items()}}
+        shaper._above = {"transaction": columns._last_transaction.translate(HALF_WIDTH)}
+        if shaper.plan.transaction and options.log_window is None:
+            is_guessed = options.transaction is None and not shaper.plan.fill_down
+            _rename_open(state["_grouper"], shaper.plan, is_guessed=is_guessed)
     elif syntax is not None and syntax.shape:
         shaper = Shaper(plan_for(block_of_cells([], []), syntax, options, Notes()), options, is_live=True)
     if shaper is not None:
         shaper.log, shaper.timeline.order, shaper._is_settled = log, clock._order, True
-    held = {name: [(line, content) for content, line in state[name]] for name in ("_held_lines", "_held_records")}
+    held = {
+        "_held_lines": [(line, text) for text, line in state["_held_lines"]],
+        "_held_records": [
+            (line, {name: _cell(cell) for name, cell in record.items()}) for record, line in state["_held_records"]
+        ],
+    }
     time = ABSENT if clock._last is None else clock._last
     return {**state, **held, "_syntax": syntax, "_shaper": shaper, "_time": (time, NO_ZONE)}
+
+
+def _cell(cell: str) -> str:
+    """Format 1 marks the elements of a list with a private-use character."""
+    return cell.replace("\ue000", LIST_MARK) if cell.startswith("\ue000") else cell
 
 
 def _plan(columns: Any) -> Plan:
@@ -83,11 +95,21 @@ def _plan(columns: Any) -> Plan:
     return plan
 
 
-def _number_days(grouper: Any, plan: Plan) -> None:
-    """A visitor's open transactions were known by the text of their date, and are now by its number."""
-    for stream in grouper._streams.values() if is_named(plan.transaction[0], VISITOR) else ():
+def _rename_open(grouper: Any, plan: Plan, *, is_guessed: bool) -> None:
+    """Give open transactions the names that their next lines will have, or each would be split.
+
+    Format 1 keeps fullwidth forms in an id, and adds a day, as text, only to a visitor's.
+    """
+    width = len(plan.transaction)
+    for stream in grouper._streams.values():
         for _ in range(len(stream.open)):
-            name, transaction = stream.open.popitem(last=False)
-            visitor, _, *places = name.split("\0")
-            day = [str((transaction.first.time - EPOCH) // timedelta(days=1)) if transaction.first.time else ""]
-            stream.open["\0".join([visitor, *day, *places])] = transaction
+            old, transaction = stream.open.popitem(last=False)
+            cells, time = old.split("\0"), transaction.first.time
+            parts = [cell.translate(HALF_WIDTH) for cell in cells[:width]]
+            if is_guessed and not plan.is_log:
+                parts.append(str((time - EPOCH) // timedelta(days=1)) if time else "")
+            if is_guessed and plan.places:
+                places = cells[-len(plan.places) :]
+                parts += places if any(places) else [""]
+            name = "\0".join(parts)
+            stream.open[old if name in stream.open else name] = transaction  # two that were apart stay apart
