@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from krimpstream._utils.storable import storable
+from krimpstream.readers.cells.names import LEVEL, named
 from krimpstream.readers.columns.rules import Rule
 from krimpstream.readers.notes import quoted
 from krimpstream.readers.options import DEFAULT_BINS, ROLES, SEPARATORS, ReadOptions
@@ -45,6 +47,14 @@ class Plan:
     decimal_comma: bool = False  # for columns whose own numbers, such as 1,234, leave it open
     hhmm: bool = False  # the time of day is written as 905
     is_log: bool = False  # the order of the lines is trusted over small differences in their times
+
+    @cached_property
+    def dense_set(self) -> frozenset[str]:
+        return frozenset(self.dense)
+
+    @cached_property
+    def may_hold_messages(self) -> bool:
+        return self.is_log or bool(named(self.names[:100], LEVEL))
 
     def item_columns(self, names: Iterable[str]) -> list[str]:
         if self.shape in ("long", "baskets"):

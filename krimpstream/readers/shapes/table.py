@@ -41,8 +41,6 @@ class ColumnItems:
         self._plan, self._notes, self._memory, self._is_settled = plan, notes, memory, is_settled
         self._columns: dict[tuple[str, bool], _Gathered] = {}  # by name, and whether the rule is provisional
         self._sizes: list[int] = []
-        self._dense = set(plan.dense)
-        self._is_log = plan.is_log or bool(naming.named(plan.names[:100], naming.LEVEL))
 
     def add(self, block: Block) -> None:
         plan = self._plan
@@ -50,7 +48,7 @@ class ColumnItems:
             if name in plan.rules and plan.rules[name].kind in rules.LEFT_OUT.keys() - {rules.ID}:
                 continue
             column = self._cells(block, name)
-            rows = np.flatnonzero(column.each(bool) | (name in self._dense))
+            rows = np.flatnonzero(column.each(bool) | (name in plan.dense_set))
             if len(rows) and name not in plan.rules:
                 rows = self._begin(name, column, rows)
             if len(rows):
@@ -91,14 +89,10 @@ class ColumnItems:
         column = block.joined([name, self._plan.codes[name]], _with_code)
         return column if self._memory is None else first_names(column, self._memory.setdefault(f"names {name}", {}))
 
-    def _new_column(self, name: str, rule: Rule | None) -> "_Gathered":
-        is_live = self._memory is not None
-        return _Gathered(name, rule, self._plan, is_live=is_live, is_log=self._is_log, is_dense=name in self._dense)
-
     def _gather(self, name: str, column: Column, rows: Ints, rule: Rule | None) -> None:
         key = name, rule is not self._plan.rules.get(name)
         if key not in self._columns:
-            self._columns[key] = self._new_column(name, rule)
+            self._columns[key] = _Gathered(name, rule, self._plan, is_live=self._memory is not None)
         is_full = len(rows) == len(column.codes)
         self._columns[key].add(len(self._sizes), None if is_full else rows, column if is_full else column.take(rows))
 
@@ -110,7 +104,7 @@ class ColumnItems:
             self._notes.warn(f"new fields are left out, as there are more than {MAX_LIVE_COLUMNS:,}")
             return rows[:0]
         if name in plan.keep:
-            plan.rules[name] = Rule(name, marks_empty=name in self._dense)
+            plan.rules[name] = Rule(name, marks_empty=name in plan.dense_set)
         elif is_message:  # however few its values so far, a new message may hold numbers
             plan.rules[name] = Rule(name, rules.MESSAGE, templates=_templates(name, self._memory is not None))
         elif self._is_settled:  # it is taken as it is, until it has enough cells to be judged
@@ -119,7 +113,7 @@ class ColumnItems:
             cells += [cell[:1000] for cell in column.take(first).cells()]
             self._gather(name, column, first, Rule(name))
             if len(cells) == JUDGED_RECORDS:
-                sample = self._new_column(name, None)
+                sample = _Gathered(name, None, plan, is_live=True)
                 sample.add(0, None, Column(late.pop(name), np.arange(JUDGED_RECORDS, dtype=np.int32)))
                 self._settle([sample], None)
         return rows
@@ -138,11 +132,8 @@ class ColumnItems:
 class _Gathered:
     """One column's cells: codes of values, or once it is judged perhaps numbers, codes of templates, or nothing."""
 
-    def __init__(
-        self, name: str, rule: Rule | None, plan: Plan, *, is_live: bool, is_log: bool, is_dense: bool
-    ) -> None:
-        self.name, self._rule, self._plan = name, rule, plan
-        self._is_live, self._is_log, self._is_dense = is_live, is_log, is_dense
+    def __init__(self, name: str, rule: Rule | None, plan: Plan, *, is_live: bool) -> None:
+        self.name, self._rule, self._plan, self._is_live = name, rule, plan, is_live
         self._values = Coder()
         self._parts: dict[int, tuple[Ints | None, NDArray[Any]]] = {}  # for each block: rows (None for all) and cells
         self._unreadable = ""
@@ -177,9 +168,9 @@ class _Gathered:
         values, plan, counts = self._shown(), self._plan, Counter[str]()
         for value, count in zip(values, self._counts(), strict=True):
             counts[value] += count
-        rule = rules.judged_rule(self.name, counts, plan.bins, plan.decimal_comma, is_log=self._is_log)
+        rule = rules.judged_rule(self.name, counts, plan.bins, plan.decimal_comma, is_log=plan.may_hold_messages)
         self._rule = plan.rules[self.name] = rule
-        rule.marks_empty = self._is_dense
+        rule.marks_empty = self.name in plan.dense_set
         rule.templates = _templates(self.name, self._is_live) if rule.kind == rules.MESSAGE else None
         if rule.kind != rules.CATEGORY:
             parts, self._parts, self._values = self._parts, {}, Coder()
